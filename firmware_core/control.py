@@ -1,0 +1,130 @@
+"""The default law: feedback linearisation of translation, then of rotation.
+
+It follows the paper, with absolute estimates in place of estimated errors, a tilt error that
+has no singularity, and a lead term that cancels part of the rotors' lag.
+"""
+
+import math
+
+from firmware_core.estimation import gyroscopic_torque, thrust_acceleration
+from firmware_core.jit import kernel
+from firmware_core.records import GRAVITY, Record
+from firmware_core.vectors import (
+    ZERO,
+    Quat,
+    Vec,
+    add,
+    add_scaled,
+    body_down,
+    clamp,
+    cross,
+    dot,
+    heading_of,
+    horizontal,
+    inverse,
+    limit,
+    norm,
+    quat,
+    rotate,
+    row,
+    scale,
+    sub,
+    times,
+    vec,
+    wrap_angle,
+)
+
+MAX_TILT_RATE = 6.0  # rad/s
+MAX_YAW_RATE = 1.5
+_LEAST_LIFT = 0.3 * GRAVITY  # below this the thrust's direction is mostly noise
+_THRUST_HEADROOM = 0.92  # the rest is kept for attitude
+
+
+@kernel
+def bounded(error: Vec, bound: float) -> Vec:
+    """The paper's tanh bound, applied to the length so that the direction is kept."""
+    length = norm(error)
+    return scale(error, bound * math.tanh(length / bound) / length) if length > 1e-9 else error
+
+
+@kernel
+def translational_law(params: Record, state: Record) -> tuple[Vec, Vec]:
+    """The specific thrust wanted (u_t; m/s^2, NED) and its analytic rate."""
+    gains, x, reference = params.gains, state.translation.x, state.mission.reference
+    position_error = bounded(sub(row(reference, 0), row(x, 0)), gains.error_bound)
+    velocity_error = sub(row(reference, 1), row(x, 1))
+    modelled = thrust_acceleration(params, state.thrust, body_down(quat(state.attitude)))
+    acceleration_error = sub(row(reference, 2), add(modelled, row(x, 2)))
+
+    stiffness, damping = vec(gains.position), vec(gains.velocity)
+    feedback = add(times(stiffness, position_error), times(damping, velocity_error))
+    feedback_rate = add(times(stiffness, velocity_error), times(damping, acceleration_error))
+    wanted = sub(add(row(reference, 2), feedback), add(row(x, 2), (0.0, 0.0, GRAVITY)))
+    return wanted, sub(add(row(reference, 3), feedback_rate), row(x, 3))
+
+
+@kernel
+def limit_thrust(params: Record, wanted: Vec, rate: Vec, tilt_limit: float) -> tuple[Vec, Vec]:
+    """Bring a specific thrust within the tilt and thrust limits. Height comes first."""
+    most = _THRUST_HEADROOM * params.airframe.thrust_max / params.airframe.mass
+    lift = clamp(-wanted[2], _LEAST_LIFT, 0.97 * most)
+    vertical_rate = rate[2] if lift == -wanted[2] else 0.0
+    sideways, sideways_rate = horizontal(wanted), horizontal(rate)
+    room = min(lift * math.tan(tilt_limit), math.sqrt(most * most - lift * lift))
+    length = norm(sideways)
+    if length > room:
+        outward = dot(sideways_rate, sideways) / (length * length)
+        sideways_rate = scale(add_scaled(sideways_rate, sideways, -outward), room / length)
+        sideways = scale(sideways, room / length)
+        vertical_rate = 0.0
+    return (sideways[0], sideways[1], -lift), (sideways_rate[0], sideways_rate[1], vertical_rate)
+
+
+@kernel
+def rates_toward(params: Record, attitude: Quat, heading: float, wanted: Vec, rate: Vec) -> Vec:
+    """Body rates (rad/s) that turn the thrust onto `wanted` and hold the heading."""
+    length = norm(wanted)
+    to_body = inverse(attitude)
+    down = rotate(to_body, scale(wanted, -1.0 / length))
+    feedforward = rotate(to_body, scale(cross(wanted, rate), 1.0 / (length * length)))
+    # Twice the tangent of half the angle: the angle itself when small, growing to a half turn.
+    tilt_error = scale((-down[1], down[0], 0.0), 2.0 / max(1.0 + down[2], 0.05))
+    gain = params.gains.attitude
+    tilting = limit(add_scaled(horizontal(feedforward), tilt_error, gain[0]), MAX_TILT_RATE)
+    yawing = gain[2] * wrap_angle(heading - heading_of(attitude))
+    return (tilting[0], tilting[1], clamp(yawing, -MAX_YAW_RATE, MAX_YAW_RATE))
+
+
+@kernel
+def rotational_law(params: Record, state: Record, rates: Vec) -> Vec:
+    """Torque (N m) that brings the body to these rates and cancels the disturbance."""
+    x = state.rotation.x
+    acceleration = sub(times(vec(params.gains.rate), sub(rates, row(x, 1))), row(x, 2))
+    torque = times(vec(params.airframe.inertia), acceleration)
+    return add(torque, gyroscopic_torque(params, row(x, 1)))
+
+
+@kernel
+def default_law(params: Record, state: Record, tilt_limit: float) -> tuple[float, Vec, Vec]:
+    """Thrust (N), torque (N m) and body rates (rad/s) for following the reference."""
+    wanted, rate = translational_law(params, state)
+    if not state.mission.lifted:
+        wanted, rate = (0.0, 0.0, wanted[2]), ZERO
+    wanted, rate = limit_thrust(params, wanted, rate, tilt_limit)
+    return follow_thrust(params, state, wanted, rate)
+
+
+@kernel
+def follow_thrust(params: Record, state: Record, wanted: Vec, rate: Vec) -> tuple[float, Vec, Vec]:
+    """Thrust, torque and body rates that realise a specific thrust and its rate."""
+    gains, attitude = params.gains, quat(state.attitude)
+    rates = rates_toward(params, attitude, state.mission.heading, wanted, rate)
+    torque = rotational_law(params, state, rates)
+    torque = add_scaled(torque, horizontal(sub(torque, vec(state.torque))), gains.torque_lead)
+
+    # The lift is met at the tilt the body will have once the rotors have answered.
+    swing = rotate(attitude, cross(row(state.rotation.x, 1), (0.0, 0.0, 1.0)))
+    upright = body_down(attitude)[2] + gains.thrust_lag * swing[2]
+    lift = max(-(wanted[2] + gains.thrust_lag * rate[2]), _LEAST_LIFT)
+    thrust = params.airframe.mass * lift / max(upright, 0.4) * clamp(upright / 0.3, 0.0, 1.0)
+    return thrust + gains.thrust_lead * (thrust - state.thrust), torque, rates

@@ -1,0 +1,73 @@
+"""Compiling with numba, behind a cache that cannot go stale.
+
+numba checks only the file of the cached function, so an edited callee would leave old
+machine code in use. Here the cache folder is named after every source file a kernel can reach.
+"""
+
+import functools
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_CORE = Path(__file__).parent
+# Without numba's runtime (`_nrt`) a kernel that allocates does not compile.
+# No fastmath: it would remove the NaN checks.
+_OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@functools.cache
+def source_digest(package: Path = _CORE) -> str:
+    """Fingerprint of a package's source together with the core's."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for folder in sorted({package, _CORE}):
+        for path in sorted(folder.rglob("*.py")):
+            digest.update(path.name.encode() + path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def cache_folder(package: Path) -> Path | None:
+    """Where a package's machine code is kept; None if nothing there can be written."""
+    try:
+        root = os.environ.get("EHGO_CACHE")
+        base = os.environ.get("XDG_CACHE_HOME")
+        parent = Path(root) if root else (Path(base) if base else Path.home() / ".cache") / "ehgo"
+        folder = parent / source_digest(package)
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use. A kernel may call its own package and the core, nothing else."""
+    top_level = sys.modules[function.__module__.partition(".")[0]]
+    folder = cache_folder(Path(str(top_level.__file__)).parent)
+    settings: Any = numba.config
+    shared_folder = settings.CACHE_DIR
+    settings.CACHE_DIR = str(folder)
+    try:
+        compiler: Any = numba.njit
+        return cast(Function, compiler(cache=folder is not None, **_OPTIONS)(function))
+    finally:
+        settings.CACHE_DIR = shared_folder
+
+
+def is_cached(function: Any) -> bool:
+    """Whether the first call of this kernel will skip the compiler."""
+    if function.signatures:
+        return True
+    folder = function.stats.cache_path
+    return folder is not None and any(Path(folder).glob(f"*.{function.__name__}-*.nbi"))
+
+
+def bind(function: Any, *arguments: Any) -> Callable[[], Any]:
+    """Compile now for these arguments, and return a call that skips numba's type dispatch."""
+    types = tuple(numba.typeof(argument) for argument in arguments)
+    return functools.partial(function.compile(types), *arguments)

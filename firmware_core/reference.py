@@ -1,0 +1,141 @@
+"""The reference the control law follows: the phase's goal, plus an offset that fades.
+
+When the goal changes, the offset takes up the whole difference, so position, velocity and
+acceleration stay continuous and the aircraft never lurches.
+"""
+
+import math
+
+from firmware_core.jit import kernel
+from firmware_core.landing import ARREST, RETRY_HEIGHT, foot_drop
+from firmware_core.observer import shift_columns
+from firmware_core.records import DT, Phase, Record
+from firmware_core.vectors import (
+    ZERO,
+    Vec,
+    add,
+    add_scaled,
+    clamp,
+    horizontal,
+    limit,
+    norm,
+    row,
+    scale,
+    store_row,
+    sub,
+    vec,
+)
+
+Goal = tuple[Vec, Vec, Vec, Vec]  # position, velocity, acceleration, jerk
+
+SPOOL_TIME = 0.6  # s
+BRAKING = 2.5  # m/s^2 with which an offset is closed
+_CLIMB_SPEED = 1.0  # m/s
+_FLOOR_SPEED = 0.4  # m/s
+_FADE = 5.0  # rad/s, the triple pole with which the last of an offset fades
+
+
+@kernel
+def follows_target(phase: int) -> bool:
+    return phase == Phase.TRACK or phase == Phase.DESCEND or phase == Phase.GO_AROUND
+
+
+@kernel
+def stopping_point(position: Vec, velocity: Vec) -> Vec:
+    """Where something at this velocity comes to rest if the reference starts braking now."""
+    return add_scaled(position, velocity, 0.25 + norm(velocity) / (2.0 * BRAKING))
+
+
+@kernel
+def update_reference(params: Record, state: Record, new_goal: bool) -> None:
+    """Advance `mission.reference` one tick."""
+    mission = state.mission
+    reference, offset = mission.reference, mission.offset
+    _advance_height(params, state)
+    goal = _goal(params, state)
+    shift_columns(reference, DT)
+    # The paper's law closes large errors with its tanh bound instead.
+    jumps = params.paper_law and follows_target(mission.phase)
+    for order in range(2):
+        jump = sub(goal[order], row(reference, order)) if new_goal and jumps else ZERO
+        store_row(mission.reference_jump, order, jump)
+    if new_goal:
+        for order in range(3):
+            store_row(offset, order, ZERO if jumps else sub(row(reference, order), goal[order]))
+    jerk = ZERO
+    if mission.phase != Phase.TAKEOFF or mission.phase_time > SPOOL_TIME:
+        jerk = _fade_offset(offset, params.plan.approach_speed)
+    for order in range(3):
+        store_row(reference, order, add(goal[order], row(offset, order)))
+    store_row(reference, 3, add(goal[3], jerk))
+
+
+@kernel
+def _goal(params: Record, state: Record) -> Goal:
+    mission = state.mission
+    height, climb, climb_acceleration = vec(mission.height)
+    if mission.phase == Phase.FLOOR_LANDING:
+        above = (mission.anchor[0], mission.anchor[1], mission.rest_z - height)
+        return above, (0.0, 0.0, -climb), (0.0, 0.0, -climb_acceleration), ZERO
+    if not follows_target(mission.phase):
+        return vec(mission.anchor), ZERO, ZERO, ZERO
+    if mission.on_trajectory:
+        known = mission.trajectory
+        return row(known, 0), row(known, 1), row(known, 2), row(known, 3)
+    x = state.target.x
+    trust = 1.0 if params.paper_law else params.gains.jerk_feedforward
+    return (
+        sub(row(x, 0), (0.0, 0.0, height + params.airframe.leg_height)),
+        sub(row(x, 1), (0.0, 0.0, climb)),
+        sub(limit(row(x, 2), 6.0), (0.0, 0.0, climb_acceleration)),
+        scale(limit(row(x, 3), 40.0), trust),
+    )
+
+
+@kernel
+def _advance_height(params: Record, state: Record) -> None:
+    mission, plan = state.mission, params.plan
+    height, climb, _ = vec(mission.height)
+    strongest = 2.0
+    if mission.phase == Phase.DESCEND:
+        wanted = -plan.descent_speed
+    elif mission.phase == Phase.FLOOR_LANDING:
+        aside = norm(horizontal(row(mission.offset, 0))) < 0.3
+        wanted = -clamp(0.6 * height, _FLOOR_SPEED, _CLIMB_SPEED) if aside else 0.0
+    elif mission.phase == Phase.GO_AROUND:
+        wanted = clamp(8.0 * (1.3 * RETRY_HEIGHT + foot_drop(params, state) - height), 0.0, 0.6)
+        strongest = ARREST if climb < 0.2 else strongest
+    else:
+        wanted = clamp(3.0 * (plan.approach_height - height), -0.5, 0.7)
+    acceleration = clamp(25.0 * (wanted - climb), -strongest, strongest)
+    mission.height[0] = height + DT * (climb + 0.5 * DT * acceleration)
+    mission.height[1] = climb + DT * acceleration
+    mission.height[2] = acceleration
+
+
+@kernel
+def _closing_speed(distance: float, top_speed: float) -> float:
+    """Linear near the goal, a constant deceleration further out, never above `top_speed`."""
+    gain, deceleration = _FADE / 3.0, 0.6 * BRAKING
+    knee = deceleration / (gain * gain)
+    if distance > knee:
+        return min(math.sqrt(2.0 * deceleration * (distance - 0.5 * knee)), top_speed)
+    return min(gain * distance, top_speed)
+
+
+@kernel
+def _fade_offset(offset: Record, top_speed: float) -> Vec:
+    """Steer the offset to zero under speed, acceleration and jerk limits. Returns the jerk."""
+    position, velocity, acceleration = row(offset, 0), row(offset, 1), row(offset, 2)
+    if norm(position) + norm(velocity) + norm(acceleration) < 1e-9:
+        return ZERO
+    distance = norm(horizontal(position))
+    closing = scale(horizontal(position), -_closing_speed(distance, top_speed) / (distance + 1e-12))
+    rising = -math.copysign(_closing_speed(abs(position[2]), _CLIMB_SPEED), position[2])
+    wanted = limit(scale(sub((closing[0], closing[1], rising), velocity), _FADE), BRAKING)
+    jerk = limit(scale(sub(wanted, acceleration), 3.0 * _FADE), 12.0)
+    mean_acceleration = add_scaled(acceleration, jerk, 0.5 * DT)
+    store_row(offset, 0, add_scaled(position, add_scaled(velocity, acceleration, 0.5 * DT), DT))
+    store_row(offset, 1, add_scaled(velocity, mean_acceleration, DT))
+    store_row(offset, 2, add_scaled(acceleration, jerk, DT))
+    return jerk

@@ -1,0 +1,159 @@
+"""The one step that the simulator, the bridge and replay all call."""
+
+import math
+
+from firmware_core import landing
+from firmware_core.control import MAX_TILT_RATE, default_law, follow_thrust
+from firmware_core.estimation import observe
+from firmware_core.jit import kernel
+from firmware_core.mission import BLIND_FADE_DEPTH, BLIND_STOP_DEPTH, is_flying, update_mission
+from firmware_core.observer import recall
+from firmware_core.paper_law import paper_law
+from firmware_core.records import GRAVITY, MAX_ROTORS, Phase, Record
+from firmware_core.reference import SPOOL_TIME
+from firmware_core.rotors import allocate
+from firmware_core.vectors import (
+    ZERO,
+    Vec,
+    add,
+    add_scaled,
+    blend,
+    clamp,
+    divide,
+    quat,
+    row,
+    saturate,
+    scale,
+    store,
+    sub,
+    times,
+    turned,
+    vec,
+)
+
+_BLIND_SINK = 0.5  # m/s
+_BLIND_DRAG = 0.12  # m/s^2 of drag at that speed, which dead reckoning cannot see
+
+
+@kernel
+def step(params: Record, state: Record, inputs: Record, outputs: Record) -> None:
+    """Advance 10 ms. `state` starts zeroed; the same inputs give the same outputs, bit for bit."""
+    observe(params, state, inputs)
+    update_mission(params, state, inputs)
+    if is_flying(state.mission.phase):
+        thrust, torque, rates = _demand(params, state, inputs)
+        _drive(params, state, thrust, torque, rates)
+    else:
+        _stop(state)
+    report(params, state, outputs)
+
+
+@kernel
+def _demand(params: Record, state: Record, inputs: Record) -> tuple[float, Vec, Vec]:
+    """The thrust (N), torque (N m) and body rates (rad/s) this phase asks for."""
+    mission, weight = state.mission, params.airframe.mass * GRAVITY
+    if mission.phase == Phase.TAKEOFF and mission.phase_time <= SPOOL_TIME:
+        return 0.7 * weight * mission.phase_time / SPOOL_TIME, ZERO, ZERO
+    if mission.phase == Phase.BLIND_DESCENT:
+        return _descend_blind(params, state)
+    if params.paper_law and mission.lifted:
+        return paper_law(params, state, inputs)
+    thrust, torque, rates = default_law(params, state, landing.tilt_limit(params, state))
+    if params.plan.excitation > 0.0 and mission.phase == Phase.HOLD:
+        shake, rock = _excitation(mission.phase_time)
+        rock = scale(rock, params.plan.excitation)
+        thrust += params.plan.excitation * shake * weight
+        torque = add(torque, times(vec(params.airframe.inertia), rock))
+        rates = add(rates, divide(rock, vec(params.gains.autopilot_rate)))
+    return thrust, torque, rates
+
+
+@kernel
+def _descend_blind(params: Record, state: Record) -> tuple[float, Vec, Vec]:
+    """Level, sinking by dead reckoning, and fading out once that says the floor is long passed."""
+    x = state.translation.x
+    sinking = clamp(3.0 * (_BLIND_SINK - x[1, 2]), -3.0, 2.0)
+    wanted = (0.0, 0.0, min(sinking + _BLIND_DRAG - GRAVITY - x[2, 2], -1.0))
+    thrust, torque, rates = follow_thrust(params, state, wanted, ZERO)
+    depth = x[0, 2] - state.mission.rest_z
+    left = clamp((BLIND_STOP_DEPTH - depth) / (BLIND_STOP_DEPTH - BLIND_FADE_DEPTH), 0.0, 1.0)
+    return thrust * (0.7 + 0.3 * left), torque, rates
+
+
+@kernel
+def _excitation(time: float) -> tuple[float, Vec]:
+    """Unrelated tones for identification: a share of the weight, and rad/s^2 on each axis."""
+    fade = clamp(time - 1.0, 0.0, 1.0)
+    phase = 2.0 * math.pi * time
+    shake = 0.08 * (math.sin(1.1 * phase) + math.sin(2.9 * phase) + math.sin(6.1 * phase))
+    roll = 5.0 * (math.sin(1.7 * phase) + math.sin(3.7 * phase) + math.sin(7.3 * phase))
+    pitch = 5.0 * (math.sin(1.9 * phase) + math.sin(4.3 * phase) + math.sin(7.9 * phase))
+    yaw = 1.5 * (math.sin(1.3 * phase) + math.sin(3.1 * phase))
+    return fade * shake, scale((roll, pitch, yaw), fade)
+
+
+@kernel
+def _drive(params: Record, state: Record, thrust: float, torque: Vec, rates: Vec) -> None:
+    gains, x = params.gains, state.rotation.x
+    share = 1.0 if params.paper_law else gains.smoothing
+    thrust = state.thrust_command + share * (thrust - state.thrust_command)
+    torque = saturate(blend(vec(state.torque_command), torque, share), 1e4)
+    rates = sub(rates, divide(row(x, 2), vec(gains.autopilot_rate)))
+    rates = saturate(blend(vec(state.rate_command), rates, share), MAX_TILT_RATE)
+    store(state.torque_command, torque)
+    store(state.rate_command, rates)
+    if params.rates_output and state.mission.lifted:
+        torque = autopilot_torque(params, state, rates)
+    state.thrust_command, state.saturated = allocate(
+        params.airframe, thrust, torque, state.rotor_commands
+    )
+
+
+@kernel
+def autopilot_torque(params: Record, state: Record, rates: Vec) -> Vec:
+    """The torque (N m) the autopilot's rate loop is expected to ask for, to feed the rotor model."""
+    gains, inertia, x = params.gains, vec(params.airframe.inertia), state.rotation.x
+    acceleration = add(divide(vec(state.torque), inertia), row(x, 2))
+    proportional = times(vec(gains.autopilot_rate), sub(rates, row(x, 1)))
+    return times(inertia, sub(proportional, times(vec(gains.autopilot_damping), acceleration)))
+
+
+@kernel
+def _stop(state: Record) -> None:
+    for rotor in range(MAX_ROTORS):
+        state.rotor_commands[rotor] = 0.0
+    state.thrust_command, state.saturated = 0.0, False
+    store(state.torque_command, ZERO)
+    store(state.rate_command, ZERO)
+
+
+@kernel
+def report(params: Record, state: Record, outputs: Record) -> None:
+    """Copy out the commands, and the estimates as of now."""
+    store(outputs.rotor_speeds, state.rotor_commands)
+    store(outputs.body_rates, vec(state.rate_command))
+    outputs.thrust, outputs.saturated = state.thrust_command, state.saturated
+    outputs.phase, outputs.reason = state.mission.phase, state.mission.reason
+
+    delay, reference = params.command_delay, state.mission.reference
+    position, velocity = recall(state.translation, delay)
+    turn, angular_velocity = recall(state.rotation, delay)
+    target, target_velocity = recall(state.target, delay)
+    store(outputs.position, position)
+    store(outputs.velocity, velocity)
+    store(outputs.attitude, turned(quat(state.attitude), turn))
+    store(outputs.angular_velocity, angular_velocity)
+    store(outputs.target_position, target)
+    store(outputs.target_velocity, target_velocity)
+    goal = add_scaled(row(reference, 0), row(reference, 1), -delay)
+    store(outputs.reference, goal if is_flying(state.mission.phase) else position)
+    by_paper = params.paper_law and state.paper_started and is_flying(state.mission.phase)
+    store(outputs.disturbance, row(state.position_error.x if by_paper else state.translation.x, 2))
+    store(outputs.angular_disturbance, row(state.attitude_error.x if by_paper else state.rotation.x, 2))
+
+    outputs.rejected_positions = state.position_gate.rejected
+    outputs.rejected_attitudes = state.attitude_gate.rejected
+    outputs.rejected_targets = state.target_gate.rejected
+    outputs.position_accepted = state.position_gate.started and state.position_gate.gap == 0.0
+    outputs.target_accepted = state.target_gate.started and state.target_gate.gap == 0.0
+    outputs.attitude_from_mocap = state.attitude_gate.gap == 0.0 and state.autopilot_gap > 0.0
