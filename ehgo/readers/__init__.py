@@ -1,0 +1,1 @@
+"""Other people's files, converted at this edge to SI, NED and FRD."""

@@ -1,0 +1,175 @@
+"""Tables of numbers under any header, as exporters and spreadsheets write them."""
+
+import csv
+import math
+import re
+import unicodedata
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehgo.errors import InputError
+from ehgo.text import read_text
+
+Array = NDArray[np.float64]
+
+MAX_BYTES = 250_000_000
+_MAX_HEADER_ROWS = 200
+_MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}
+_GROUPING = str.maketrans({"\u2212": "-", "'": None, "\u2019": None, " ": None})
+_THOUSANDS = re.compile(r"[-+]?\d{1,3}([.,])\d{3}(\1\d{3})+")
+
+
+@dataclass
+class Table:
+    path: Path
+    header: list[list[str]]  # the rows above the numbers, without blank ones
+    lines: list[str]  # the rows of numbers, not yet split
+    line_numbers: list[int]
+    delimiter: str
+    notes: list[str]
+
+    @property
+    def width(self) -> int:
+        return max(len(cells) for cells in _split(self.lines[:50], self.delimiter))
+
+    def place(self, row: int) -> str:
+        return f"{self.path}, line {self.line_numbers[row]}"
+
+    def numbers(self, columns: Sequence[int]) -> Array:
+        """These columns, one row per line; NaN where a cell is empty or not finite."""
+        values = array("d")
+        marks: dict[str, tuple[int, str]] = {}  # where each decimal mark was first seen
+        for row, cells in enumerate(_split(self.lines, self.delimiter)):
+            for column in columns:
+                cell = cells[column] if column < len(cells) else ""
+                try:
+                    values.append(float(cell))
+                    mark = "." if "." in cell else ""
+                except ValueError:
+                    value, mark = self._unusual_number(cell, row, column)
+                    values.append(value)
+                if mark and mark not in marks:
+                    marks[mark] = (row, cell)
+        if len(marks) > 1:
+            (row, cell), (_, other) = sorted(marks.values(), reverse=True)
+            raise InputError(
+                f"{self.place(row)}: {cell!r} and the earlier {other!r} use different decimal "
+                "marks. Save the file with one decimal mark and no thousands separators."
+            )
+        result = np.array(values).reshape(-1, len(columns))
+        result[~np.isfinite(result)] = np.nan
+        return result
+
+    def _unusual_number(self, cell: str, row: int, column: int) -> tuple[float, str]:
+        try:
+            return parse_number(cell)
+        except ValueError:
+            raise InputError(
+                f"{self.place(row)}, column {column + 1}: {cell[:40]!r} is not a number. "
+                "Correct it, or leave the cell empty."
+            ) from None
+
+
+def parse_number(cell: str) -> tuple[float, str]:
+    """A number, or an ISO date in seconds, and the decimal mark it shows. Raises ValueError."""
+    text = unicodedata.normalize("NFKC", cell).strip()
+    if text.lower() in _MISSING:
+        return math.nan, ""
+    if ":" in text:
+        moment = datetime.fromisoformat(text)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), ""
+    text = text.translate(_GROUPING)
+    if grouped := _THOUSANDS.fullmatch(text):
+        return float(text.replace(grouped[1], "")), "." if grouped[1] == "," else ","
+    if text.rfind(",") > text.rfind("."):
+        return float(text.replace(".", "").replace(",", ".")), ","
+    return float(text.replace(",", "")), "." if "." in text else ""
+
+
+def read_table(path: Path) -> Table:
+    """Split a file into its header and its first block of numbers."""
+    text = read_text(path, MAX_BYTES)
+    lines = text.split("\n")
+    filled = [n for n, line in enumerate(lines) if line.strip(' \t,;|"\xa0')]
+    if not filled:
+        raise InputError(f"{path} is empty. Export it again.")
+    middle = len(filled) // 2
+    delimiter = _delimiter([lines[n] for n in filled[middle : middle + 20]])
+    table = Table(path, [], [], [], delimiter, [])
+    try:
+        _sort_rows(table, lines, filled)
+        last_rows = list(_split(table.lines[-2:], delimiter))
+    except csv.Error as error:
+        raise InputError(f"{path} is not a CSV table ({error}). Export it again.") from None
+    if len(last_rows) < 2:
+        raise InputError(f"{path} has fewer than two rows of numbers. Export it again as CSV.")
+    if not text.endswith("\n") and _is_cut(*last_rows):
+        table.notes.append(f"Line {table.line_numbers.pop()} is cut short and was left out.")
+        table.lines.pop()
+    return table
+
+
+def _is_cut(before: list[str], last: list[str]) -> bool:
+    """Whether a last row with no line end lacks cells, or most digits of its last one."""
+    return len(last) < len(before) or len(last[-1].strip()) < len(before[-1].strip()) - 3
+
+
+def _sort_rows(table: Table, lines: list[str], filled: list[int]) -> None:
+    plain = re.compile(r'[\s,;|"]*[-+]?\.?\d')
+    for number in filled:
+        line = lines[number]
+        if not (table.lines and plain.match(line)):
+            cells = [cell.strip() for cell in next(_split([line], table.delimiter))]
+            numeric = sum(map(_is_number, cells))
+            if table.lines and not numeric:
+                if cells[0].lower() in {"trajectories", "devices", "segments", "objects"}:
+                    break  # the next section of a Vicon export
+                if cells not in table.header and not line.startswith("#"):
+                    table.notes.append(f"Line {number + 1} holds no numbers and was left out.")
+                continue
+            if line.lstrip().startswith("#") and table.lines:
+                continue
+            if not table.lines and not _starts_data(table, cells, numeric):
+                table.header.append(cells)
+                if len(table.header) > _MAX_HEADER_ROWS:
+                    break
+                continue
+        table.lines.append(line)
+        table.line_numbers.append(number + 1)
+
+
+def _starts_data(table: Table, cells: list[str], numeric: int) -> bool:
+    words = [cell for cell in cells if cell]
+    if numeric >= 3 and numeric > len(words) / 2 and not words[0].startswith("#"):
+        return not any(word.lower() in {"id", "name", "format version"} for word in words[:1])
+    # An occluded first frame holds little but its number; the lone rate comes before the names.
+    return numeric == len(words) and any("frame" in map(str.lower, row) for row in table.header)
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        return cell.lower() == "nan" or not math.isnan(parse_number(cell)[0])
+    except ValueError:
+        return False
+
+
+def _delimiter(sample: list[str]) -> str:
+    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in sample]
+    for delimiter in ";\t|,":
+        if sum(line.strip().count(delimiter) >= 2 for line in unquoted) > len(sample) / 2:
+            return delimiter
+    return " " if any(" " in line.strip() for line in unquoted) else ","
+
+
+def _split(lines: Sequence[str], delimiter: str) -> Iterator[list[str]]:
+    for line in lines:
+        if '"' in line:
+            yield next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+        else:
+            yield line.split(None if delimiter == " " else delimiter)
