@@ -1,0 +1,39 @@
+"""Land a multirotor on a moving vehicle. docs/python.md describes this interface."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ehgo.config.load import load_config
+    from ehgo.controller import Controller, Output, make_controller
+    from ehgo.errors import InputError
+    from ehgo.logs.reader import read_log
+    from ehgo.simulation import simulate
+
+__version__ = "0.1.0"
+__all__ = [
+    "Controller",
+    "InputError",
+    "Output",
+    "load_config",
+    "make_controller",
+    "read_log",
+    "simulate",
+]
+
+# Imported on first use: numba alone would hold up `ehgo --help`.
+_HOMES = {
+    "Controller": "controller",
+    "InputError": "errors",
+    "Output": "controller",
+    "load_config": "config.load",
+    "make_controller": "controller",
+    "read_log": "logs.reader",
+    "simulate": "simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ehgo' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"ehgo.{_HOMES[name]}"), name)

@@ -1,0 +1,3 @@
+from ehgo.cli.app import main
+
+main()

@@ -1,0 +1,51 @@
+"""The `ehgo` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from ehgo import __version__
+from ehgo.cli.output import say
+from ehgo.cli.sim import sim
+from ehgo.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ehgo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _ehgo(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the release.")
+    ] = False,
+) -> None:
+    """Land a multirotor on a moving vehicle. Start with: ehgo sim
+
+    Exit 0: the goal was met. 1: it ran and the goal was not met. 2: bad input.
+    """
+
+
+app.command()(sim)
+
+
+def main() -> None:
+    try:
+        app(prog_name="ehgo")
+    except InputError as error:
+        say(f"ehgo: {error}")
+        sys.exit(2)
+    except OSError as error:
+        say(f"ehgo: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
+        sys.exit(2)

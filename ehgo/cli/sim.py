@@ -1,0 +1,40 @@
+"""`ehgo sim`."""
+
+from ehgo.cli import options
+from ehgo.cli.output import announce_compiling, finish_flight
+
+
+def sim(
+    scenario: options.Scenario = "landing",
+    target: options.TargetFile = None,
+    faults: options.Faults = None,
+    settings: options.Settings = None,
+    seed: options.Seed = None,
+    out: options.Out = None,
+    no_report: options.NoReport = False,
+    as_json: options.Json = False,
+) -> None:
+    """Fly a scenario in the compiled simulator.
+
+    Scenarios: landing, track, arena, figure8, truck, boat, paper, identify.
+
+    Example: ehgo sim arena --set vehicle.mass=2.0 --fault target-lost@9+2
+    """
+    config = options.resolve_config(scenario, settings, seed, target, faults)
+
+    from ehgo.logs.writer import write_log
+    from ehgo.runs import new_run_folder
+    from ehgo.simulation import simulate
+    from sim.loop import fly
+
+    folder = new_run_folder(out, config.name)
+    announce_compiling(fly)
+    flight = simulate(config)
+    result = flight.score.as_json()
+    log, report = folder / "flight.ulg", None if no_report else folder / "report.html"
+    write_log(log, flight.log, result)
+    if report:
+        from ehgo.report.flight import write_flight_report
+
+        write_flight_report(report, flight.log, result)
+    finish_flight({**result, "log": log, "report": report}, as_json)

@@ -1,0 +1,1 @@
+"""Validated TOML configuration, and the records built from it."""

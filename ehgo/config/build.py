@@ -1,0 +1,130 @@
+"""The core's records, built from a config."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ehgo.config.schema import Config
+from ehgo.config.vehicle import Vehicle
+from firmware_core import design
+from firmware_core.records import GRAVITY, PARAMS, Record, new
+from firmware_core.script import SCRIPT
+
+FOOT_SPREAD = 0.6  # of the rotors' reach
+_IDLE_FORCE = 0.05  # of a rotor's share of the weight
+
+
+def fill(record: Record, **values: Any) -> None:
+    """Set a record's fields. An array smaller than its field fills the top left corner."""
+    for name, value in values.items():
+        if np.ndim(value):
+            record[name][tuple(slice(size) for size in np.shape(value))] = value
+        else:
+            record[name] = value
+
+
+def core_params(config: Config, *, airborne: bool = False) -> Record:
+    """The core's constants. `airborne` is for a simulated flight that starts in the air."""
+    params = new(PARAMS)
+    fill(
+        params,
+        command_delay=config.link.command_delay,
+        position_gate=config.limits.position_jump,
+        attitude_gate=math.radians(config.limits.attitude_jump),
+        paper_law=config.tuning.law == "paper",
+        rates_output=config.link.output == "rates",
+    )
+    _fill_airframe(params["airframe"], config.vehicle)
+    _fill_gains(params["gains"], config)
+    _fill_paper(params["paper"], config)
+    _fill_plan(params["plan"], config, airborne)
+    return params
+
+
+def script(config: Config) -> Record:
+    """The scripted operator for this mission."""
+    mission, record = config.mission, new(SCRIPT)
+    track_at = math.inf if mission.follow == "nothing" else mission.track_at
+    land_at = mission.land_at if mission.land else math.inf
+    # Commands go out in order, so an early landing is not undone by a later `track`.
+    times = (mission.takeoff_at, min(track_at, land_at), land_at)
+    fill(record, times=(*np.maximum.accumulate(times), math.inf))
+    if mission.follow == "figure8":
+        width, height = mission.figure_size
+        fill(record, centre=mission.figure_centre, width=width, height=height, lap_time=mission.lap_time)
+    return record
+
+
+def _fill_airframe(airframe: Record, vehicle: Vehicle) -> None:
+    rotors = len(vehicle.rotors)
+    decay, mean_decay = design.rotor_decays(vehicle.rotor_time_constant)
+    fill(
+        airframe,
+        rotors=rotors,
+        mass=vehicle.mass,
+        inertia=vehicle.inertia,
+        thrust_coefficient=vehicle.thrust_coefficient,
+        force_min=_IDLE_FORCE * vehicle.mass * GRAVITY / rotors,
+        force_max=vehicle.force_max,
+        thrust_max=vehicle.thrust_max,
+        rotor_decay=decay,
+        rotor_mean_decay=mean_decay,
+        leg_height=vehicle.leg_height,
+        foot_radius=FOOT_SPREAD * vehicle.reach,
+        effectiveness=vehicle.effectiveness,
+        allocation=vehicle.allocation,
+    )
+
+
+def _fill_gains(gains: Record, config: Config) -> None:
+    tuning, lag = config.tuning, config.vehicle.rotor_time_constant
+    bandwidth = np.array([tuning.position_bandwidth] * 2 + [tuning.height_bandwidth])
+    damping = np.array([tuning.position_damping] * 2 + [tuning.height_damping])
+    thrust_lead = design.lead(lag, tuning.thrust_lag)
+    translation = (0, tuning.velocity_observer, tuning.force_observer, tuning.force_rate_observer)
+    fill(
+        gains,
+        translation_drive=design.drive(translation),
+        rotation_drive=design.drive((0, tuning.rate_observer, tuning.torque_observer, 0)),
+        target_drive=design.drive((0, 0, tuning.target_observer, tuning.target_jerk_observer)),
+        target_agility=tuning.target_agility,
+        position=bandwidth**2,
+        velocity=2 * damping * bandwidth,
+        attitude=(tuning.attitude_gain, tuning.attitude_gain, tuning.yaw_bandwidth / 2),
+        rate=(tuning.rate_gain, tuning.rate_gain, tuning.yaw_bandwidth * 2),
+        jerk_feedforward=tuning.jerk_feedforward,
+        torque_lead=design.lead(lag, tuning.torque_lag),
+        thrust_lead=thrust_lead,
+        thrust_lag=lag / (1 + thrust_lead),
+        smoothing=tuning.smoothing,
+        error_bound=tuning.error_bound,
+        tilt_limit=math.radians(config.limits.tilt),
+        autopilot_rate=config.link.rate_loop_gain,
+        autopilot_damping=config.link.rate_loop_damping,
+    )
+
+
+def _fill_paper(record: Record, config: Config) -> None:
+    paper = config.paper
+    fill(
+        record,
+        third_order=design.correction_gain(design.observer_poles(paper.alpha[:3], paper.epsilon)),
+        fourth_order=design.correction_gain(design.observer_poles(paper.alpha, paper.epsilon)),
+        **paper.model_dump(exclude={"alpha", "epsilon"}),
+    )
+
+
+def _fill_plan(plan: Record, config: Config, airborne: bool) -> None:
+    mission, fence = config.mission, config.fence
+    length, width, height = fence.size or (math.inf,) * 3
+    north, east = fence.centre
+    fill(
+        plan,
+        **{name: getattr(mission, name) for name in plan.dtype.names if hasattr(mission, name)},
+        touchdown_tilt=math.radians(config.limits.touchdown_tilt),
+        battery_reserve=config.limits.battery_reserve,
+        fence_low=(north - length / 2, east - width / 2, -height),
+        fence_high=(north + length / 2, east + width / 2, 0.0),
+        starts_airborne=airborne,
+    )

@@ -1,0 +1,174 @@
+"""The whole config."""
+
+import re
+from typing import Literal, Self
+
+from pydantic import PositiveFloat, field_validator, model_validator
+
+from ehgo.config.base import Section, key
+from ehgo.config.hardware import Autopilot, Link, Mocap
+from ehgo.config.tuning import Paper, Tuning
+from ehgo.config.vehicle import Vehicle
+
+CONFIG_FORMAT = 1
+MAX_DURATION = 7200.0  # s
+FAULT_KINDS = (
+    "target-lost",
+    "vehicle-lost",
+    "spike",
+    "frozen",
+    "attitude-lost",
+    "link-lost",
+    "stall",
+    "rotor-weak",
+)
+
+Point = tuple[float, float, float]
+
+
+class Plant(Section):
+    """The simulated truth. It follows `vehicle` unless set, and the controller never sees it."""
+
+    mass: float | None = key(None, "kg", "True mass.", gt=0, le=1e4)
+    inertia_scale: float = key(1.0, "", "True over believed inertia.", ge=0.1, le=10)
+    thrust_scale: float = key(1.0, "", "True over believed thrust.", gt=0, le=10)
+    rotor_time_constant: float | None = key(None, "s", "True rotor lag.", ge=1e-4, le=2)
+    extra_command_delay: float = key(0.0, "s", "Delay beyond `link.command_delay`.", ge=0, le=0.2)
+    drag_scale: float = key(1.0, "", "1 is 15 N at 12 m/s on 1.8 kg, scaled by size.", ge=0, le=10)
+    ground_effect: bool = key(True, "", "About 8% more thrust at touchdown.")
+    friction: float = key(0.8, "", "Between the feet and a surface.", ge=0, le=5)
+    battery_life: float | None = key(None, "s", "Flight time; unset for no drain.", gt=0)
+    battery_sag: float = key(0.3, "", "Share of thrust lost when empty.", ge=0, le=0.9)
+    paper_disturbance: float = key(0.0, "", "Scale of the paper's sinusoidal disturbances.", ge=0, le=10)
+    start: Point = key((0.0, 0.0, 0.0), "m", "Where the feet start, NED. z = 0 is the floor.")
+    start_heading: float = key(0.0, "deg", "Clockwise from north.")
+
+
+class Sensors(Section):
+    """Delays are declared to the controller. Noise is for simulation."""
+
+    position_noise: float = key(0.0005, "m", "Standard deviation, aircraft and target.", ge=0, le=1)
+    attitude_noise: float = key(0.002, "rad", "Standard deviation.", ge=0, le=1)
+    position_delay: float = key(0.02, "s", "From exposure to arrival.", ge=0, le=0.15)
+    attitude_delay: float = key(0.0, "s", "From the autopilot's estimate to arrival.", ge=0, le=0.1)
+
+
+class Mission(Section):
+    """What to fly. The times script `sim`, `sitl` and an unattended `fly`."""
+
+    duration: float = key(40.0, "s", "Longest flight.", ge=0.1, le=MAX_DURATION)
+    takeoff_at: float = key(0.5, "s", "When take-off is commanded.", ge=0)
+    track_at: float = key(1.0, "s", "When following is commanded.", ge=0)
+    land: bool = key(True, "", "Whether to land on the target.")
+    land_at: float = key(10.0, "s", "When the landing is commanded.", ge=0, le=MAX_DURATION - 30)
+    follow: Literal["target", "figure8", "nothing"] = key("target", "", "What `track` follows.")
+    figure_size: tuple[PositiveFloat, PositiveFloat] = key((2.5, 1.5), "m", "Width and height of the eight.")
+    figure_centre: Point = key((0.0, 0.0, -2.0), "m", "Its centre, NED.")
+    lap_time: float = key(6.28, "s", "Once round it.", ge=1)
+    takeoff_height: float = key(1.0, "m", "Above the take-off point.", ge=0.2, le=100)
+    approach_height: float = key(0.5, "m", "Of the feet above the pad while following.", ge=0.2, le=100)
+    approach_speed: float = key(2.5, "m/s", "Top speed relative to the goal.", gt=0, le=20)
+    descent_speed: float = key(0.4, "m/s", "Relative to the deck.", ge=0.25, le=1.2)
+    funnel_radius: float = key(0.04, "m", "At the bottom.", gt=0, le=1)
+    funnel_slope: float = key(0.15, "", "Radius gained per unit of height.", ge=0, le=5)
+    go_around: bool = key(True, "", "Break off a descent that leaves the funnel.")
+    excitation: float = key(0.0, "", "Shaking while holding, for `identify`; 1 is normal.", ge=0, le=2)
+
+    @property
+    def end(self) -> float:
+        """When a scripted flight runs out (s): a late landing still gets half a minute."""
+        return max(self.duration, self.land_at + 30.0) if self.land else self.duration
+
+
+class Limits(Section):
+    """What the controller will not exceed, or believe."""
+
+    tilt: float = key(60.0, "deg", "Greatest commanded tilt.", ge=5, le=70)
+    touchdown_tilt: float = key(22.0, "deg", "Greatest commanded tilt at contact.", ge=5, le=70)
+    battery_reserve: float = key(0.2, "", "Charge at which it lands.", ge=0, le=0.9)
+    position_jump: float = key(0.025, "m", "A greater jump between samples is a spike.", gt=0)
+    attitude_jump: float = key(15.0, "deg", "The same for attitude.", gt=0, le=180)
+
+
+class Fence(Section):
+    """A box standing on the floor that the aircraft stays inside."""
+
+    size: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = key(
+        None, "m", "North, east and up; unset for no fence."
+    )
+    centre: tuple[float, float] = key((0.0, 0.0), "m", "North and east.")
+
+    @model_validator(mode="after")
+    def _leave_room(self) -> Self:
+        if self.size and min(self.size) < 1.0:
+            raise ValueError("fence.size must be at least 1 m each way.")
+        return self
+
+
+class Target(Section):
+    """The simulated vehicle to land on."""
+
+    kind: Literal["paper", "robot", "truck", "boat", "still", "none"] = key("paper", "", "Its motion.")
+    speed: float = key(0.5, "m/s", "Of a robot, truck or boat.", gt=0, le=30)
+    height: float = key(0.2, "m", "Of the pad above the floor.", ge=0, le=50)
+    heave: float = key(0.3, "m", "A boat's amplitude.", ge=0, le=5)
+    deck_radius: float = key(0.5, "m", "Of the surface that carries the 0.3 m pad.", ge=0.3)
+    file: str | None = key(None, "", "A recording to follow instead, as `--target` sets.")
+    object: str | None = key(None, "", "Which object in it, if it has several.")
+    units: Literal["m", "mm"] | None = key(None, "", "Its units, if it does not say.")
+    frame: Literal["ned", "z-up", "y-up"] | None = key(None, "", "Its axes, if it does not say.")
+
+
+class Wind(Section):
+    """The simulated air."""
+
+    speed: float = key(0.0, "m/s", "Mean speed.", ge=0, le=40)
+    direction: float = key(0.0, "deg", "Where it blows from, clockwise from north.")
+    turbulence: float = key(0.1, "", "Standard deviation over mean speed.", ge=0, le=1)
+    gust: float = key(0.0, "m/s", "Standard deviation whatever the mean.", ge=0, le=10)
+
+
+class Config(Section):
+    format: int = key(CONFIG_FORMAT, "", "Version of this file format.", ge=1, le=CONFIG_FORMAT)
+    name: str = key("flight", "", "Used in the names of logs and reports.")
+    seed: int = key(0, "", "The same seed gives the same simulated flight.", ge=0, lt=2**63)
+    faults: list[str] = key([], "", "`KIND@START+DURATION`, as `--fault` adds.", max_length=32)
+    vehicle: Vehicle = Vehicle()
+    sensors: Sensors = Sensors()
+    link: Link = Link()
+    mission: Mission = Mission()
+    limits: Limits = Limits()
+    fence: Fence = Fence()
+    tuning: Tuning
+    paper: Paper = Paper()
+    plant: Plant = Plant()
+    target: Target = Target()
+    wind: Wind = Wind()
+    mocap: Mocap = Mocap()
+    autopilot: Autopilot = Autopilot()
+
+    @field_validator("faults")
+    @classmethod
+    def _check_faults(cls, faults: list[str]) -> list[str]:
+        for fault in faults:
+            parse_fault(fault)
+        return faults
+
+    @model_validator(mode="after")
+    def _check_across_sections(self) -> Self:
+        if self.plant.start[2] > 0:
+            raise ValueError("plant.start is under the floor: z points down, so height is negative.")
+        if self.mission.land and self.mission.follow != "target":
+            raise ValueError('mission.land needs mission.follow = "target".')
+        return self
+
+
+def parse_fault(text: str) -> tuple[str, float, float]:
+    """Kind, start (s) and duration (s) of `KIND@START+DURATION`."""
+    number = r"\s*(\d+\.?\d*|\.\d+)\s*"
+    match = re.fullmatch(rf"\s*([\w-]+)\s*@{number}\+{number}", text)
+    if not match:
+        raise ValueError(f"fault {text!r} is not KIND@START+DURATION in seconds, like spike@8+0.5.")
+    if match[1].lower() not in FAULT_KINDS:
+        raise ValueError(f"fault kind {match[1]!r} is not one of {', '.join(FAULT_KINDS)}.")
+    return match[1].lower(), float(match[2]), float(match[3])

@@ -1,0 +1,86 @@
+"""Gains: the default law's, and the paper's."""
+
+from typing import Literal, Self
+
+from pydantic import PositiveFloat, model_validator
+
+from ehgo.config.base import Section, key
+from firmware_core import design
+
+Triple = tuple[PositiveFloat, PositiveFloat, PositiveFloat]
+
+
+def _bandwidth(meaning: str, least: float = 0.0) -> float:
+    return key(..., "rad/s", meaning, ge=least, le=150)
+
+
+class Tuning(Section):
+    """The control law and its gains. `tuning = "paper"` or `tuning = "FILE"` loads a whole set."""
+
+    law: Literal["default", "paper"] = key("default", "", "`paper` uses the `[paper]` section.")
+    position_bandwidth: float = _bandwidth("Horizontal loop: the root of gamma 1.", 0.1)
+    position_damping: float = key(..., "", "Its damping ratio.", gt=0, le=5)
+    height_bandwidth: float = _bandwidth("Vertical loop.", 0.1)
+    height_damping: float = key(..., "", "Its damping ratio.", gt=0, le=5)
+    attitude_gain: float = _bandwidth("Rate asked for per radian of tilt error.", 0.1)
+    rate_gain: float = _bandwidth("Angular acceleration per unit of rate error: beta 2.", 0.1)
+    yaw_bandwidth: float = _bandwidth("Heading loop, critically damped.", 0.1)
+    velocity_observer: float = _bandwidth("Translational observer: bandwidth for velocity.")
+    force_observer: float = _bandwidth("For the disturbance.")
+    force_rate_observer: float = _bandwidth("For the disturbance's rate.", 0.1)
+    rate_observer: float = _bandwidth("Rotational observer: bandwidth for body rates.")
+    torque_observer: float = _bandwidth("For the disturbance.", 0.1)
+    target_observer: float = _bandwidth("Target observer: bandwidth for acceleration.")
+    target_jerk_observer: float = _bandwidth("For jerk.", 0.1)
+    target_agility: float = key(..., "", "How far it widens when the target manoeuvres.", ge=0, le=1e4)
+    jerk_feedforward: float = key(..., "", "Share of the target's estimated jerk fed forward.", ge=0, le=1)
+    torque_lag: float = key(..., "s", "Rotor lag that roll and pitch are led down to.", ge=0.001, le=1)
+    thrust_lag: float = key(..., "s", "The same for thrust.", ge=0.001, le=1)
+    smoothing: float = key(..., "", "Share of a command's change passed on per tick.", ge=0.05, le=1)
+    error_bound: float = key(0.3, "m", "Scale of the tanh bound on position error.", gt=0)
+
+    @model_validator(mode="after")
+    def _refuse_unstable(self) -> Self:
+        # Routh's test on the ideal fourth-order horizontal loop.
+        stiffness = self.position_bandwidth**2
+        damping = 2 * self.position_damping * self.position_bandwidth
+        attitude, rate = self.attitude_gain * self.rate_gain, self.rate_gain
+        second = attitude + rate * damping
+        first, zeroth = attitude * damping + rate * stiffness, attitude * stiffness
+        if first * (rate * second - first) <= rate**2 * zeroth:
+            raise ValueError(
+                "the position loop is unstable with these gains: lower "
+                "tuning.position_bandwidth, or raise tuning.position_damping or tuning.rate_gain."
+            )
+        return self
+
+
+class Paper(Section):
+    """The paper's gains, used when `tuning.law` is `paper`. It leaves the bounds open."""
+
+    alpha: tuple[float, float, float, float] = key((10.0, 6.75, 4.5, 2.0), "", "Observer coefficients.")
+    epsilon: float = key(0.02, "s", "The high-gain parameter.", ge=1e-4, le=10)
+    beta: tuple[PositiveFloat, PositiveFloat] = key((5.0, 2.0), "1/s², 1/s", "Rotational gains.")
+    gamma: tuple[PositiveFloat, PositiveFloat] = key((3.0, 1.8), "1/s², 1/s", "Translational gains.")
+    error_bound: float = key(1.0, "m", "Scale of the tanh bound on position error.", gt=0)
+    translation_bounds: Triple = key(
+        (50.0, 5.0, 8.0), "m, m/s, m/s²", "Saturation of position error, its rate, the disturbance."
+    )
+    rotation_bounds: Triple = key(
+        (1.5, 6.0, 30.0), "rad, rad/s, rad/s²", "Saturation of attitude error, its rate, the disturbance."
+    )
+    target_bounds: Triple = key(
+        (12.0, 5.0, 10.0), "m/s, m/s², m/s³", "Saturation of the target's velocity, acceleration, jerk."
+    )
+    cold_start: bool = key(False, "", "Let the observer meet a new goal unprepared, to show peaking.")
+
+    @model_validator(mode="after")
+    def _refuse_unstable(self) -> Self:
+        for order in (3, 4):
+            worst = design.observer_poles(self.alpha[:order], self.epsilon).real.max()
+            if worst >= 0:
+                raise ValueError(
+                    f"paper.alpha makes the observer of order {order} unstable: it has a pole at "
+                    f"{worst:+.3g} rad/s. Choose a Hurwitz polynomial, such as [4, 6, 4, 1]."
+                )
+        return self

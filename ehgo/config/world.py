@@ -1,0 +1,178 @@
+"""The simulated world, built from a config."""
+
+import functools
+import math
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehgo.config.build import FOOT_SPREAD, fill
+from ehgo.config.load import override
+from ehgo.config.schema import FAULT_KINDS, Config, Target, parse_fault
+from ehgo.readers.tracks import Track, read_track
+from firmware_core.records import DT, GRAVITY, MAX_ROTORS, Record, new
+from sim import targets
+from sim.loop import LINK
+from sim.noise import seed_state
+from sim.records import WORLD
+from sim.sensors import SENSORS
+from sim.world import World
+
+# Fitted to the wind-tunnel drag in Neural-Fly's logs: 3.2, 6.8 and 15.6 N at 4.2, 8.5 and
+# 12.1 m/s. The paper's lighter hexrotor gets those forces undiminished.
+_ROTOR_DRAG, _FRAME_DRAG, _DRAG_MASS = 0.5, 0.055, 1.824
+_WALL_ROOM = 0.5  # m that a recording should keep from the fence
+_ROBOT_ROOM = 0.75  # m that the random robot does
+
+
+def starts_airborne(config: Config) -> bool:
+    return config.plant.start[2] < 0
+
+
+def build_world(config: Config) -> World:
+    """The world at time zero. Set `plant.start` z to 0 first for an autopilot that must arm."""
+    vehicle, plant, wind = config.vehicle, config.plant, config.wind
+    record, path = new(WORLD), _target_path(config)
+    _fill_body(record["body"], config)
+    mass, heading = record["body"]["mass"], math.radians(plant.start_heading)
+    hover = vehicle.hover_speed * math.sqrt(mass / vehicle.mass / plant.thrust_scale)
+    fill(
+        record["motion"],
+        position=np.subtract(plant.start, (0.0, 0.0, vehicle.leg_height)),
+        attitude=(math.cos(heading / 2), 0.0, 0.0, math.sin(heading / 2)),
+        rotor_speeds=[hover * starts_airborne(config)] * len(vehicle.rotors),
+        rotor_health=np.ones(MAX_ROTORS),
+        battery=1.0,
+    )
+    source = math.radians(wind.direction)
+    mean = -wind.speed * np.array([math.cos(source), math.sin(source), 0.0])
+    fill(record["air"], mean=mean, wind=mean, gust=math.hypot(wind.gust, wind.turbulence * wind.speed))
+    fill(record["surface"], position=path[0, :3], visible=path[0, 3], radius=config.target.deck_radius)
+    fill(record["history"], least_upright=1.0)
+    for index, fault in enumerate(config.faults):
+        kind, start, duration = parse_fault(fault)
+        record["faults"][index] = (FAULT_KINDS.index(kind), start, start + duration)
+    fill(
+        record,
+        fault_count=len(config.faults),
+        random=[seed_state(config.seed, 0)],
+        believed_lift=vehicle.thrust_coefficient / vehicle.mass,
+        believed_thrust_coefficient=vehicle.thrust_coefficient,
+        believed_inertia=vehicle.inertia,
+    )
+    return World(record, path)
+
+
+def build_sensors(config: Config) -> Record:
+    sensors = new(SENSORS)
+    fill(sensors, **config.sensors.model_dump(), random=[seed_state(config.seed, 1)])
+    return sensors
+
+
+def build_link(config: Config) -> Record:
+    """The command link, with the autopilot's rate loop at its far end."""
+    link, vehicle = new(LINK), config.vehicle
+    delay = config.link.command_delay + config.plant.extra_command_delay
+    fill(link, delay=delay, rates_output=config.link.output == "rates")
+    fill(
+        link["rate_loop"],
+        gain=config.link.rate_loop_gain,
+        damping=config.link.rate_loop_damping,
+        inertia=vehicle.inertia,
+        mass=vehicle.mass,
+        thrust_coefficient=vehicle.thrust_coefficient,
+        mixer=vehicle.allocation,
+    )
+    return link
+
+
+def with_recording(config: Config, file: Path | None) -> tuple[Config, list[str]]:
+    """Follow `file`, or `target.file`, and say what was assumed about it.
+
+    The recording keeps its coordinates. A fence keeps its size but moves, with the start, as
+    little as will contain it.
+    """
+    if file is not None:
+        config = override(config, {"target.file": str(file)})
+    if config.target.file is None:
+        return config, []
+    track = _recording(config.target)
+    notes = list(track.notes)
+    if config.fence.size is None:
+        return config, notes
+    seen = track.positions[np.isfinite(track.positions).all(axis=1), :2]
+    half = np.array(config.fence.size[:2]) / 2 - _WALL_ROOM
+    least, most = seen.max(axis=0) - half, seen.min(axis=0) + half
+    best = np.where(least <= most, np.clip(config.fence.centre, least, most), (least + most) / 2)
+    centre = np.clip(best, seen[0] - half, seen[0] + half).round(3)
+    shift = np.append(centre - config.fence.centre, 0.0)
+    if shift.any():
+        notes.append(f"The fence is centred on north {centre[0]:g}, east {centre[1]:g} m to suit it.")
+    if (least > most).any():
+        notes.append("The recording reaches the fence, where the aircraft waits. See fence.size.")
+    return override(config, {"fence.centre": centre, "plant.start": shift + config.plant.start}), notes
+
+
+def _recording(target: Target) -> Track:
+    path = Path(str(target.file))
+    return _read_once(target, path.stat().st_mtime_ns if path.exists() else 0)
+
+
+@functools.lru_cache(maxsize=2)
+def _read_once(target: Target, _modified: int) -> Track:
+    path = Path(str(target.file))
+    return read_track(path, name=target.object, units=target.units, frame=target.frame)
+
+
+def _target_path(config: Config) -> NDArray[np.float64]:
+    target = config.target
+    times = np.arange(round((config.mission.end + 30.0) / DT)) * DT
+    if target.file is not None:
+        track = _recording(target)
+        return targets.recording(times, track.times, track.positions)
+    match target.kind:
+        case "paper":
+            return targets.paper(times)
+        case "truck":
+            return targets.truck(times, target.speed, target.height)
+        case "boat":
+            phase = np.random.default_rng([config.seed, 2]).uniform(0, 2 * np.pi)
+            return targets.boat(times, target.speed, target.height, target.heave, phase)
+        case "robot":
+            reach = np.maximum(np.array((config.fence.size or (4.8, 3.6))[:2]) / 2 - _ROBOT_ROOM, 0.5)
+            path = targets.robot(times, target.speed, target.height, reach, config.seed)
+            return path + np.array([*config.fence.centre, 0.0, 0.0])
+        case "still":
+            return targets.still(times, target.height)
+    return targets.absent()
+
+
+def _fill_body(body: Record, config: Config) -> None:
+    vehicle, plant = config.vehicle, config.plant
+    x, y, direction = vehicle.rotors.T
+    places = np.column_stack([x, y, np.zeros_like(x)])
+    levers = np.cross(places, (0.0, 0.0, -1.0)) + np.outer(direction, (0, 0, vehicle.torque_ratio))
+    size = plant.drag_scale * (vehicle.mass / _DRAG_MASS) ** (2 / 3)
+    mass, coefficient = plant.mass or vehicle.mass, vehicle.thrust_coefficient * plant.thrust_scale
+    fill(
+        body,
+        rotors=len(places),
+        mass=mass,
+        inertia=np.multiply(vehicle.inertia, plant.inertia_scale),
+        levers=levers,
+        thrust_coefficient=coefficient,
+        rotor_time_constant=plant.rotor_time_constant or vehicle.rotor_time_constant,
+        rotor_speed_max=vehicle.rotor_speed_max,
+        hover_speed=math.sqrt(mass * GRAVITY / (len(places) * coefficient)),
+        rotor_drag=_ROTOR_DRAG * size,
+        frame_drag=_FRAME_DRAG * size,
+        ground_effect_radius=0.65 * vehicle.reach * plant.ground_effect,
+        rotor_height=max(0.6 * vehicle.reach, vehicle.leg_height),
+        leg_height=vehicle.leg_height,
+        foot_radius=FOOT_SPREAD * vehicle.reach,
+        friction=plant.friction,
+        battery_life=plant.battery_life or math.inf,
+        battery_sag=plant.battery_sag,
+        paper_disturbance=plant.paper_disturbance,
+    )

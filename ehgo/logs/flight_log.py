@@ -1,0 +1,29 @@
+"""A flight in memory."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehgo.config.schema import Config
+from firmware_core.records import Record
+
+LOG_FORMAT = 1
+INPUTS_TOPIC, OUTPUTS_TOPIC, TRUTH_TOPIC = "ehgo_inputs", "ehgo_outputs", "ehgo_truth"
+
+
+@dataclass
+class FlightLog:
+    """A row per tick in `times` (s), `inputs`, `outputs` and, if simulated, `truth`."""
+
+    config: Config
+    source: str  # the command that flew it
+    times: NDArray[np.float64]
+    inputs: Record
+    outputs: Record
+    truth: Record | None = None
+    airborne: bool = False  # it started in the air; see `core_params`
+    topics: dict[str, Record] = field(default_factory=dict)  # others, each with a `time` column
+    info: dict[str, Any] = field(default_factory=dict)  # release, machine, result
+    params: Record | None = None  # the core's constants as flown, when read from a file

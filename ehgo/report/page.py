@@ -1,0 +1,168 @@
+"""One HTML page of text, tables and plots. Whatever it is given stays text."""
+
+import html
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Trace = dict[str, Any]  # a plotly.js trace; plain dictionaries spare plotly's slow validation
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31")
+MAX_POINTS = 4000  # per line
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 1100px;
+       margin: 0 auto; padding: 1rem 1.5rem 4rem; overflow-wrap: anywhere }
+h1 { margin-bottom: 0 } h2 { margin: 2.2rem 0 .2rem; font-size: 1.2rem }
+p { margin: .3rem 0; color: #48525f } pre { background: #f3f5f7; padding: .8rem; overflow: auto }
+.verdict { border-left: 6px solid #b3261e; background: #fcefee; padding: .7rem 1rem; margin: 1rem 0 }
+.verdict.good { border-color: #1b7f4b; background: #edf8f1 }
+.verdict strong { font-size: 1.4rem; margin-right: .6rem }
+.figures { display: flex; flex-wrap: wrap; gap: .6rem 2.5rem; margin: 1rem 0 }
+.figures dt { color: #48525f; font-size: .85rem } .figures dd { margin: 0; font-size: 1.35rem }
+table { border-collapse: collapse; margin: .6rem 0; font-variant-numeric: tabular-nums }
+th, td { text-align: left; padding: .25rem 1.2rem .25rem 0; border-bottom: 1px solid #dde2e8 }
+details { margin-top: 2rem }
+"""
+_DRAW = """
+for (const holder of document.querySelectorAll("script.figure")) {
+  const figure = JSON.parse(holder.textContent);
+  Plotly.newPlot(holder.previousElementSibling, figure.data, figure.layout,
+                 {responsive: true, displaylogo: false, modeBarButtonsToRemove: ["sendChartToCloud"]});
+}
+"""
+
+
+class Page:
+    def __init__(self, title: str, subtitle: str = "") -> None:
+        self._title = title
+        self._parts = [f"<h1>{_escape(title)}</h1>"]
+        self.text(subtitle)
+
+    def verdict(self, headline: str, detail: str, good: bool) -> None:
+        self._parts.append(
+            f'<div id="verdict" class="verdict{" good" * good}">'
+            f"<strong>{_escape(headline)}</strong> {_escape(detail)}</div>"
+        )
+
+    def figures(self, figures: Iterable[tuple[str, str]]) -> None:
+        """A row of headline numbers, each a label and a value."""
+        cells = (f"<div><dt>{_escape(k)}</dt><dd>{_escape(v)}</dd></div>" for k, v in figures)
+        self._parts.append(f'<dl class="figures">{"".join(cells)}</dl>')
+
+    def heading(self, title: str, explanation: str = "") -> None:
+        self._parts.append(f"<h2>{_escape(title)}</h2>")
+        self.text(explanation)
+
+    def text(self, paragraph: str) -> None:
+        if paragraph:
+            self._parts.append(f"<p>{_escape(paragraph)}</p>")
+
+    def items(self, lines: Iterable[str]) -> None:
+        self._parts.append(f"<ul>{''.join(f'<li>{_escape(line)}</li>' for line in lines)}</ul>")
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        lines = ["".join(f"<th>{_escape(cell)}</th>" for cell in header)]
+        lines += ["".join(f"<td>{_escape(cell)}</td>" for cell in row) for row in rows]
+        self._parts.append(f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>")
+
+    def listing(self, summary: str, content: str) -> None:
+        """Preformatted text, folded away."""
+        self._parts.append(
+            f"<details><summary>{_escape(summary)}</summary><pre>{_escape(content)}</pre></details>"
+        )
+
+    def plot(
+        self,
+        traces: Sequence[Trace],
+        y_title: str = "",
+        x_title: str = "Time (s)",
+        height: int = 300,
+        **layout: Any,
+    ) -> None:
+        """A plot. `layout` takes plotly.js layout keys; `xaxis` and `yaxis` add to the titles."""
+        for axis, title in (("xaxis", x_title), ("yaxis", y_title)):
+            layout[axis] = {"title": {"text": _label(title)}, "automargin": True, **layout.get(axis, {})}
+        look = {
+            "height": height,
+            "colorway": COLOURS,
+            "margin": {"l": 70, "r": 20, "t": 30, "b": 45},
+            "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
+            "font": {"family": "system-ui, sans-serif"},
+        }
+        data = [{**trace, "name": _label(trace.get("name", ""))} for trace in traces]
+        figure = json.dumps({"data": data, "layout": look | layout}, default=_numbers, separators=(",", ":"))
+        self._parts.append(
+            f'<div class="plot" style="height:{height}px"></div>'
+            f'<script class="figure" type="application/json">{figure.replace("<", chr(92) + "u003c")}</script>'
+        )
+
+    def write(self, path: Path) -> None:
+        """Write to a new file."""
+        library = resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
+        with path.open("x", encoding="utf-8", errors="replace") as stream:
+            stream.write(
+                '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+                '<meta name="viewport" content="width=device-width, initial-scale=1">'
+                f'<link rel="icon" href="data:,"><title>{_escape(self._title)}</title>'
+                f"<style>{_STYLE}</style></head><body>{''.join(self._parts)}"
+                f"<script>{library}</script><script>{_DRAW}</script></body></html>"
+            )
+
+
+def line(name: str, x: ArrayLike, y: ArrayLike, colour: int | None = None, **style: Any) -> Trace:
+    """A line, thinned to MAX_POINTS with its peaks kept. `style` is e.g. `dash="dot"`."""
+    xs, ys = np.asarray(x), np.asarray(y, float)
+    if len(ys) > MAX_POINTS:
+        width = -(-len(ys) // (MAX_POINTS // 2))
+        bins = np.pad(np.nan_to_num(ys), (0, -len(ys) % width), mode="edge").reshape(-1, width)
+        starts = np.arange(len(bins)) * width
+        kept = np.unique(np.minimum([starts + bins.argmin(1), starts + bins.argmax(1)], len(ys) - 1))
+        xs, ys = xs[kept], ys[kept]
+    if colour is not None:
+        style["color"] = COLOURS[colour % len(COLOURS)]
+    return {"name": name, "x": xs, "y": ys, "mode": "lines", "line": {"width": 1.5, **style}}
+
+
+def axis_lines(
+    x: ArrayLike, values: ArrayLike, names: Sequence[str], suffix: str = "", **style: Any
+) -> list[Trace]:
+    """A line for each column of `values`, coloured by column."""
+    columns = np.asarray(values).T
+    return [line(name + suffix, x, columns[n], n, **style) for n, name in enumerate(names)]
+
+
+def paths_3d(page: Page, paths: Mapping[str, ArrayLike]) -> None:
+    """Paths given as rows of north, east, down (m), drawn with height up."""
+    traces = []
+    for name, path in paths.items():
+        points = np.asarray(path)
+        north, east, down = points[:: max(len(points) // MAX_POINTS, 1)].T
+        traces.append(
+            {"type": "scatter3d", "mode": "lines", "name": name, "line": {"width": 5}}
+            | {"x": east, "y": north, "z": -down}
+        )
+    titles = {"xaxis": "East (m)", "yaxis": "North (m)", "zaxis": "Height (m)"}
+    scene: dict[str, Any] = {axis: {"title": {"text": text}} for axis, text in titles.items()}
+    scene |= {"aspectmode": "data", "camera": {"eye": {"x": 1.9, "y": -1.5, "z": 1.1}}}
+    page.plot(traces, height=500, scene=scene)
+
+
+def _escape(value: object) -> str:
+    return html.escape(str(value))
+
+
+def _label(text: str) -> str:
+    """plotly.js renders some HTML in labels."""
+    return html.escape(text, quote=False)
+
+
+def _numbers(array: Any) -> Any:
+    values = np.asarray(array)
+    if values.dtype.kind != "f":
+        return values.tolist()
+    return np.where(np.isfinite(values), values.astype(float).round(6), np.array(None)).tolist()

@@ -1,0 +1,118 @@
+"""A flight's verdict and figures, from the plant's truth."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehgo.config.schema import Config
+from ehgo.logs.flight_log import FlightLog
+from firmware_core.records import DT, Phase, Reason, Record
+
+PAD_RADIUS = 0.3  # m
+WINDOW = 15.0  # s at the end of a flight over which tracking and chatter are scored
+
+REASONS = {
+    Reason.TARGET_LOST: "the target was lost",
+    Reason.TARGET_OUTSIDE_FENCE: "the target left the fence",
+    Reason.POSITION_LOST: "its own position was lost",
+    Reason.ATTITUDE_LOST: "its attitude was lost",
+    Reason.LOW_BATTERY: "the battery ran low",
+    Reason.OPERATOR: "the operator said so",
+    Reason.NO_LIFT_OFF: "it did not lift off",
+    Reason.CONTROL_TAKEN: "the autopilot or the pilot took control",
+    Reason.FENCE_BREACHED: "it was outside the fence",
+}
+
+
+@dataclass(frozen=True)
+class Score:
+    outcome: str  # landed, completed, safe, crashed or timeout
+    reason: str
+    touchdown_error_m: float | None = None
+    touchdown_speed_mps: float | None = None
+    tracking_rms_m: float | None = None
+    max_tilt_deg: float | None = None
+    motor_chatter: float | None = None
+    touchdown_time_s: float | None = None
+    motor_stop_delay_s: float | None = None  # from first contact; negative if they stopped before
+
+    @property
+    def goal_met(self) -> bool:
+        return self.outcome in ("landed", "completed")
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def score_flight(flight: FlightLog, world: Record) -> Score:
+    """Judge a simulated flight. `world` is the sim.records.WORLD record at its end."""
+    history = world["history"]
+    outcome, reason = _verdict(flight, world)
+    figures = {"max_tilt_deg": math.degrees(history["max_tilt"])}
+    if history["touched"]:
+        figures["touchdown_speed_mps"] = history["touchdown_speed"]
+        figures["touchdown_time_s"] = history["touchdown_time"]
+        if flight.config.mission.land:
+            figures["touchdown_error_m"] = history["touchdown_error"]
+        if history["motors_off_time"] >= 0:
+            figures["motor_stop_delay_s"] = history["motors_off_time"] - history["touchdown_time"]
+    if not flight.config.mission.land and flight.truth is not None and len(flight.times) > 2:
+        last = slice(int(np.searchsorted(flight.times, flight.times[-1] - WINDOW + DT / 2)), None)
+        reference = true_reference(flight.config, flight.inputs[last], flight.truth[last])
+        if reference is not None:
+            error = flight.truth["position"][last] - reference
+            figures["tracking_rms_m"] = math.sqrt((error**2).sum(axis=1).mean())
+        figures["motor_chatter"] = chatter(flight.config, flight.outputs[last])
+    return Score(outcome, reason, **{k: float(v) for k, v in figures.items() if math.isfinite(v)})
+
+
+def true_reference(config: Config, inputs: Record, truth: Record) -> NDArray[np.float64] | None:
+    """Where the aircraft should be while following: the known path, or above the true target."""
+    if config.mission.follow == "figure8":
+        return np.asarray(inputs["trajectory"][:, 0])
+    if config.mission.follow == "nothing":
+        return None
+    rise = config.mission.approach_height + config.vehicle.leg_height
+    return np.asarray(truth["target_position"] - (0.0, 0.0, rise))
+
+
+def chatter(config: Config, outputs: Record) -> float:
+    """Deviation of the tick-to-tick change in commanded speed over hover speed; the worst rotor."""
+    changes = np.diff(outputs["rotor_speeds"], axis=0)
+    return float(changes.std(axis=0).max() / config.vehicle.hover_speed)
+
+
+def _verdict(flight: FlightLog, world: Record) -> tuple[str, str]:
+    history, motion, surface = world["history"], world["motion"], world["surface"]
+    if history["tumbled"]:
+        return "crashed", "it tumbled"
+    if history["crashed"]:
+        speed, tilt = history["hardest_contact"], math.degrees(math.acos(_upright(motion)))
+        return "crashed", f"it hit at {speed:.1f} m/s, tilted {tilt:.0f} degrees"
+    if not len(flight.times):
+        return "timeout", "the controller never ran"
+
+    phase = Phase(flight.outputs["phase"][-1])
+    cause = REASONS.get(Reason(flight.outputs["reason"][-1]), "")
+    if history["motors_off_time"] >= 0 and surface["touching"]:
+        aside = np.linalg.norm((motion["position"] - surface["position"])[:2])
+        sliding = np.linalg.norm(motion["velocity"] - surface["velocity"])
+        if history["touched"] and surface["on_deck"] and aside <= PAD_RADIUS and sliding < 0.15:
+            return "landed", "at rest on the pad with the motors off"
+        if not history["airborne"] and not cause:
+            return "timeout", "it never took off"
+        return "safe", f"down, but not at rest on the pad{': ' if cause else ''}{cause}"
+    if cause and phase in (Phase.WAIT, Phase.HOLD) and np.linalg.norm(motion["velocity"]) < 1.0:
+        return "safe", f"hovering: {cause}"
+    planned = Phase.HOLD if flight.config.mission.follow == "nothing" else Phase.TRACK
+    if not flight.config.mission.land and phase == planned:
+        return "completed", "it flew the whole scenario"
+    return "timeout", f"time ran out in phase {phase.name.lower()}{': ' if cause else ''}{cause}"
+
+
+def _upright(motion: Record) -> float:
+    _, x, y, _ = motion["attitude"]
+    return float(np.clip(1.0 - 2.0 * (x * x + y * y), -1.0, 1.0))

@@ -1,0 +1,41 @@
+"""One flight in the compiled simulator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ehgo.config.build import core_params, script
+from ehgo.config.schema import Config
+from ehgo.config.world import build_link, build_sensors, build_world, starts_airborne
+from ehgo.logs.flight_log import FlightLog
+from ehgo.score import Score, score_flight
+from firmware_core.records import DT, INPUTS, OUTPUTS, STATE, Record, new
+from sim.loop import fly
+from sim.records import TRUTH
+
+
+@dataclass(frozen=True)
+class Flight:
+    log: FlightLog
+    score: Score
+    world: Record  # sim.records.WORLD as the flight ended
+
+
+def simulate(config: Config) -> Flight:
+    """Fly a config. It touches no file but a target recording, and releases the GIL in flight."""
+    airborne, world = starts_airborne(config), build_world(config)
+    ticks = round(config.mission.end / DT)
+    columns = [np.zeros(ticks, dtype) for dtype in (np.float64, INPUTS, OUTPUTS, TRUTH)]
+    rows = fly(
+        core_params(config, airborne=airborne),
+        new(STATE),
+        script(config),
+        world.record,
+        world.path,
+        build_sensors(config),
+        build_link(config),
+        *columns,
+    )
+    times, inputs, outputs, truth = (column[:rows] for column in columns)
+    log = FlightLog(config, "sim", times, inputs, outputs, truth, airborne=airborne)
+    return Flight(log, score_flight(log, world.record), world.record)

@@ -1,0 +1,78 @@
+"""Four sprung feet with static and sliding friction, on the floor (z = 0) or the moving deck."""
+
+from firmware_core.jit import kernel
+from firmware_core.records import Record
+from firmware_core.vectors import (
+    ZERO,
+    Vec,
+    add,
+    add_scaled,
+    cross,
+    horizontal,
+    inverse,
+    limit,
+    norm,
+    quat,
+    rotate,
+    row,
+    scale,
+    store_row,
+    sub,
+    vec,
+)
+
+_SPRING = 50.0  # rad/s, of the aircraft bouncing on its feet
+_DAMPING = 0.7
+_CORNERS = ((0.7071, 0.7071), (0.7071, -0.7071), (-0.7071, -0.7071), (-0.7071, 0.7071))
+
+
+@kernel
+def over_deck(surface: Record, point: Vec) -> bool:
+    return norm(horizontal(sub(point, vec(surface.position)))) < surface.radius
+
+
+@kernel
+def clearance(body: Record, motion: Record, surface: Record, reach: float) -> float:
+    """Height (m) of level feet above the floor, or above a deck within `reach` to the side."""
+    feet = motion.position[2] + body.leg_height
+    aside = norm(horizontal(sub(vec(motion.position), vec(surface.position))))
+    if aside < surface.radius + reach and feet < surface.position[2] + 0.1 + reach:
+        return float(min(surface.position[2], 0.0) - feet)
+    return float(-feet)
+
+
+@kernel
+def foot_forces(body: Record, motion: Record, surface: Record, span: float) -> tuple[Vec, Vec]:
+    """Force (N, world) and torque (N m, body) from the feet over the next `span` seconds."""
+    attitude = quat(motion.attitude)
+    spin = rotate(attitude, vec(motion.angular_velocity))
+    stiffness = body.mass * _SPRING * _SPRING / 4.0
+    damping = body.mass * 2.0 * _DAMPING * _SPRING / 4.0
+    force = torque = ZERO
+    surface.touching = surface.on_deck = False
+    for foot in range(4):
+        x, y = _CORNERS[foot]
+        lever = rotate(attitude, (x * body.foot_radius, y * body.foot_radius, body.leg_height))
+        point = add(vec(motion.position), lever)
+        velocity = add(vec(motion.velocity), cross(spin, lever))
+        # The deck holds only a foot that came down on it: its sides are not modelled.
+        if point[2] <= surface.position[2]:
+            surface.above_deck[foot] = 1.0
+        elif not over_deck(surface, point):
+            surface.above_deck[foot] = 0.0
+        on_deck = surface.above_deck[foot] > 0.0 and point[2] > surface.position[2]
+        depth = point[2] - surface.position[2] if on_deck else point[2]
+        if depth <= 0.0:
+            store_row(surface.slip, foot, ZERO)
+            continue
+        if on_deck:
+            velocity = sub(velocity, vec(surface.velocity))
+        surface.touching, surface.on_deck = True, surface.on_deck or on_deck
+        load = max(stiffness * depth + damping * velocity[2], 0.0)
+        grip = body.friction * load
+        slip = limit(add_scaled(row(surface.slip, foot), horizontal(velocity), span), grip / stiffness)
+        store_row(surface.slip, foot, slip)
+        friction = limit(add_scaled(scale(slip, -stiffness), horizontal(velocity), -damping), grip)
+        push = (friction[0], friction[1], -load)
+        force, torque = add(force, push), add(torque, cross(lever, push))
+    return force, rotate(inverse(attitude), torque)

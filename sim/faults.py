@@ -1,0 +1,34 @@
+"""Scheduled faults."""
+
+from enum import IntEnum
+
+from firmware_core.jit import kernel
+from firmware_core.records import Record
+
+WEAK_ROTOR_THRUST = 0.7
+
+
+class Fault(IntEnum):
+    TARGET_LOST = 0
+    VEHICLE_LOST = 1
+    SPIKE = 2
+    FROZEN = 3
+    ATTITUDE_LOST = 4
+    LINK_LOST = 5
+    STALL = 6
+    ROTOR_WEAK = 7
+
+
+@kernel
+def fault_age(world: Record, kind: int, time: float) -> float:
+    """Seconds for which a fault of this kind has been acting, or -1 if none is."""
+    for index in range(world.fault_count):
+        fault = world.faults[index]
+        if fault[0] == kind and fault[1] - 1e-9 <= time < fault[2] - 1e-9:
+            return max(time - fault[1], 0.0)
+    return -1.0
+
+
+@kernel
+def is_active(world: Record, kind: int, time: float) -> bool:
+    return fault_age(world, kind, time) >= 0.0

@@ -1,0 +1,73 @@
+"""Paths for the pad: a row per tick of x, y, z (m, NED) and 1 where the cameras see it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_core.records import DT
+
+Array = NDArray[np.float64]
+
+
+def _path(x: Array, y: Array | float, z: Array | float, seen: Array | float = 1.0) -> Array:
+    return np.column_stack(np.broadcast_arrays(x, y, z, seen))
+
+
+def absent() -> Array:
+    """No target: out of the way and never seen."""
+    return np.array([[1e4, 1e4, 0.0, 0.0]])
+
+
+def still(times: Array, height: float) -> Array:
+    return _path(np.zeros_like(times), 0.0, -height)
+
+
+def paper(times: Array) -> Array:
+    return _path(times + 2.0, 2.0 * np.cos(times), -0.5)
+
+
+def truck(times: Array, speed: float, height: float) -> Array:
+    """Pulls away north at 1.5 m/s^2 after 4 s, then cruises, weaving and bumping a little."""
+    velocity = np.clip(1.5 * (times - 4.0), 0.0, speed)
+    north = np.cumsum(velocity) * DT
+    bumps = 0.01 * np.sin(0.7 * north) + 0.004 * np.sin(1.3 * north)
+    return _path(north, 0.5 * np.sin(0.06 * north), -height + bumps)
+
+
+def boat(times: Array, speed: float, height: float, heave: float, phase: float) -> Array:
+    """Under way north, heaving at 0.25 Hz, with some surge and sway."""
+    swell = 2.0 * np.pi * 0.25 * times + phase
+    north = speed * times + 0.3 * heave * np.cos(swell)
+    return _path(north, 0.5 * heave * np.sin(0.6 * swell), -height - heave * np.sin(swell))
+
+
+def robot(times: Array, speed: float, height: float, reach: Array, seed: int) -> Array:
+    """A robot on a joystick: straight runs, abrupt turns and stops, within `reach` of the origin."""
+    random = np.random.default_rng([seed, 2])
+    changes = [np.zeros((int(random.uniform(1.0, 3.0) / DT), 2))]
+    ticks, position, velocity = len(changes[0]), np.zeros(2), np.zeros(2)
+    while ticks < len(times):
+        leg = random.uniform(-reach, reach) - position
+        distance = float(np.linalg.norm(leg))
+        if distance < 0.5:
+            continue
+        pause = random.random() < 0.25 and velocity.any()
+        wanted = np.zeros(2) if pause else leg / distance * speed
+        ramp = max(int(np.linalg.norm(wanted - velocity) / 2.0 / DT), 1)  # at 2 m/s^2
+        cruise = random.uniform(0.5, 2.0) if pause else distance / speed * random.uniform(0.5, 0.85)
+        share = np.minimum(np.arange(1, max(int(cruise / DT), ramp) + 1) / ramp, 1.0)
+        changes.append(velocity + share[:, None] * (wanted - velocity))
+        ticks += len(share)
+        position, velocity = position + changes[-1].sum(axis=0) * DT, wanted
+    north, east = (np.cumsum(np.vstack(changes), axis=0)[: len(times)] * DT).T
+    return _path(north, east, -height)
+
+
+def recording(times: Array, recorded_times: Array, positions: Array) -> Array:
+    """A recording, held still after its end. Through a gap the pad moves on, unseen."""
+    seen = np.isfinite(positions).all(axis=1)
+    known = recorded_times[seen]
+    x, y, z = (np.interp(times, known, axis) for axis in positions[seen].T)
+    after = np.clip(np.searchsorted(known, times, side="right"), 1, len(known) - 1)
+    in_gap = known[after] - known[after - 1] > 2.5 * np.median(np.diff(known))
+    hidden = (in_gap & (times > known[after - 1] + 1e-9) & (times < known[-1])) | (times < known[0])
+    return _path(x, y, np.minimum(z, 0.0), 1.0 - hidden)

@@ -1,0 +1,197 @@
+"""The world: aircraft, air and deck moved on together, and a record of what truly happened."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_core.jit import bind, kernel
+from firmware_core.records import DT, MAX_ROTORS, Record
+from firmware_core.vectors import (
+    ZERO,
+    Vec,
+    add,
+    add_scaled,
+    blend,
+    cross,
+    divide,
+    horizontal,
+    inverse,
+    norm,
+    quat,
+    rotate,
+    row,
+    scale,
+    store,
+    sub,
+    times,
+    vec,
+)
+from sim import contact
+from sim.air import advance_wind, ground_effect
+from sim.faults import WEAK_ROTOR_THRUST, Fault, is_active
+from sim.plant import GRAVITY, integrate
+from sim.records import STEP
+
+CRASH_SPEED = 1.5  # m/s
+CRASH_TILT = math.radians(30.0)
+_CONTACT_SUBSTEPS = 5
+
+
+@dataclass
+class World:
+    """A world to step from Python. The compiled closed loop takes its two parts directly."""
+
+    record: Record  # of type records.WORLD
+    path: NDArray[np.float64]  # a row per tick: the pad's x, y, z, and 1 where cameras see it
+
+    def __post_init__(self) -> None:
+        self._commands = np.zeros(MAX_ROTORS)
+        self._advance: object = None
+
+    @property
+    def time(self) -> float:
+        return int(self.record["steps"]) * STEP
+
+    def advance(self, rotor_speeds: NDArray[np.float64]) -> None:
+        """Move on by `records.STEP` with the ESCs told these speeds (rad/s)."""
+        if not callable(self._advance):
+            self._advance = bind(advance, self.record, self.path, self._commands)
+        self._commands[: len(rotor_speeds)] = rotor_speeds
+        self._advance()
+
+    def is_faulty(self, kind: Fault) -> bool:
+        return is_active(self.record, kind.value, self.time)
+
+    def imu(self) -> tuple[Vec, Vec]:
+        """True specific force (m/s^2) and angular velocity (rad/s), in the body frame."""
+        return _imu(self.record["motion"])
+
+    def write_truth(self, truth: Record) -> None:
+        """Fill one row of type `records.TRUTH`."""
+        write_truth(self.record, truth)
+
+
+@kernel
+def pad_at(path: Record, time: float) -> tuple[Vec, Vec, bool]:
+    """The pad's position and velocity, and whether it is seen. It stands still past the end."""
+    ticks = max(time, 0.0) / DT
+    index = int(ticks + 1e-9)
+    if index >= len(path) - 1:
+        return row(path, len(path) - 1), ZERO, path[len(path) - 1, 3] > 0.0
+    before, after = row(path, index), row(path, index + 1)
+    return blend(before, after, ticks - index), scale(sub(after, before), 1.0 / DT), path[index, 3] > 0.0
+
+
+@kernel
+def advance(world: Record, path: Record, commands: Record) -> None:
+    """Move everything on by one STEP, with the ESCs told these rotor speeds (rad/s)."""
+    body, motion, surface = world.body, world.motion, world.surface
+    time = world.steps * STEP
+    if world.steps % 2 == 0:
+        advance_wind(world.air, world.random, 2.0 * STEP)
+    weak = is_active(world, Fault.ROTOR_WEAK.value, time)
+    motion.rotor_health[0] = WEAK_ROTOR_THRUST if weak else 1.0
+    if motion.rotor_speeds[0] > 0.5 * body.hover_speed:
+        motion.battery = max(motion.battery - STEP / body.battery_life, 0.0)
+    thrust_scale = ground_effect(body, contact.clearance(body, motion, surface, 0.0))
+    thrust_scale *= 1.0 - body.battery_sag * (1.0 - motion.battery)
+    force = torque = ZERO
+    if body.paper_disturbance != 0.0:
+        sine = body.paper_disturbance * math.sin(time + 0.5 * STEP)
+        cosine = body.paper_disturbance * math.cos(time + 0.5 * STEP)
+        force = scale((cosine, sine, cosine), body.mass)
+        torque = times((sine, cosine, sine), vec(body.inertia))
+
+    velocity, rates, wind = vec(motion.velocity), vec(motion.angular_velocity), vec(world.air.wind)
+    reach = 1.5 * body.foot_radius + body.leg_height + 0.1
+    near = contact.clearance(body, motion, surface, reach) < reach
+    substeps = _CONTACT_SUBSTEPS if near else 1
+    span = STEP / substeps
+    for substep in range(substeps):
+        push, twist = force, torque
+        if near:
+            was_touching = surface.touching
+            feet_force, feet_torque = contact.foot_forces(body, motion, surface, span)
+            push, twist = add(force, feet_force), add(torque, feet_torque)
+            if surface.touching and not was_touching:
+                _note_contact(world, time + substep * span)
+        integrate(body, motion, commands, thrust_scale, wind, push, twist, span)
+        pad, pad_velocity, surface.visible = pad_at(path, time + (substep + 1) * span)
+        store(surface.position, pad)
+        store(surface.velocity, pad_velocity)
+    store(motion.acceleration, scale(sub(vec(motion.velocity), velocity), 1.0 / STEP))
+    store(motion.angular_acceleration, scale(sub(vec(motion.angular_velocity), rates), 1.0 / STEP))
+    world.steps += 1
+    _note_flight(world, commands, time)
+
+
+@kernel
+def _upright(motion: Record) -> float:
+    """Cosine of the tilt."""
+    return rotate(quat(motion.attitude), (0.0, 0.0, 1.0))[2]
+
+
+@kernel
+def _note_contact(world: Record, time: float) -> None:
+    history, motion, surface = world.history, world.motion, world.surface
+    if not history.airborne:
+        return
+    speed = norm(sub(vec(motion.velocity), vec(surface.velocity) if surface.on_deck else ZERO))
+    tilt = math.acos(min(_upright(motion), 1.0))
+    history.hardest_contact = max(history.hardest_contact, speed)
+    history.crashed = history.crashed or speed > CRASH_SPEED or tilt > CRASH_TILT
+    if not history.touched:
+        history.touched, history.touched_deck = True, surface.on_deck
+        history.touchdown_time, history.touchdown_speed, history.touchdown_tilt = time, speed, tilt
+        miss = horizontal(sub(vec(motion.position), vec(surface.position)))
+        history.touchdown_error = norm(miss)
+        store(history.touchdown_miss, miss)
+
+
+@kernel
+def _note_flight(world: Record, commands: Record, time: float) -> None:
+    history, upright = world.history, _upright(world.motion)
+    if upright < history.least_upright:
+        history.least_upright = upright
+        history.max_tilt = math.acos(max(upright, -1.0))
+    if not upright > 0.0:
+        history.crashed = history.tumbled = True
+    if not history.airborne:
+        history.airborne = contact.clearance(world.body, world.motion, world.surface, 0.0) > 0.05
+    fastest = 0.0
+    for rotor in range(world.body.rotors):
+        fastest = max(fastest, commands[rotor])
+    if fastest > 0.01 * world.body.hover_speed:
+        history.motors_off_time = -1.0
+    elif history.motors_off_time < 0.0:
+        history.motors_off_time = time
+
+
+@kernel
+def _imu(motion: Record) -> tuple[Vec, Vec]:
+    specific_force = sub(vec(motion.acceleration), (0.0, 0.0, GRAVITY))
+    return rotate(inverse(quat(motion.attitude)), specific_force), vec(motion.angular_velocity)
+
+
+@kernel
+def write_truth(world: Record, truth: Record) -> None:
+    """A true disturbance is whatever the believed constants leave unexplained."""
+    body, motion = world.body, world.motion
+    squares, levered = 0.0, ZERO
+    for rotor in range(body.rotors):
+        square = motion.rotor_speeds[rotor] ** 2
+        squares += square
+        levered = add_scaled(levered, row(body.levers, rotor), square)
+    lift = rotate(quat(motion.attitude), (0.0, 0.0, -world.believed_lift * squares))
+    rates, inertia = vec(motion.angular_velocity), vec(world.believed_inertia)
+    moment = sub(scale(levered, world.believed_thrust_coefficient), cross(rates, times(inertia, rates)))
+    store(truth.position, vec(motion.position))
+    store(truth.target_position, vec(world.surface.position))
+    store(truth.velocity, vec(motion.velocity))
+    store(truth.attitude, quat(motion.attitude))
+    store(truth.disturbance, sub(vec(motion.acceleration), add(lift, (0.0, 0.0, GRAVITY))))
+    store(truth.angular_disturbance, sub(vec(motion.angular_acceleration), divide(moment, inertia)))
+    store(truth.wind, vec(world.air.wind))
+    truth.touching = world.surface.touching

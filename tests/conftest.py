@@ -1,0 +1,43 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).parents[1]
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public flight data, which is not part of the project."""
+    folder = Path(os.environ.get("EHGO_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("no public flight data: set EHGO_DATA to its folder")
+    return folder.resolve()
+
+
+@pytest.fixture
+def ehgo_command(tmp_path):
+    """Run `ehgo ARGUMENTS` in an empty folder. With --json, the result has `.json`."""
+
+    def run(*arguments):
+        done = subprocess.run(
+            [sys.executable, "-m", "ehgo", *map(str, arguments)],
+            cwd=tmp_path,
+            env={**os.environ, "PYTHONPATH": str(ROOT)},
+            capture_output=True,
+            text=True,
+            timeout=500,
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        if "--json" in arguments and done.returncode < 2:
+            done.json = json.loads(done.stdout)
+        return done
+
+    return run
