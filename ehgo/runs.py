@@ -22,5 +22,7 @@ def new_run_folder(out: Path | None, name: str) -> Path:
                 continue
             return folder.resolve()
     except OSError as error:
-        raise InputError(f"{parent}: cannot write there ({error.strerror}). Choose --out DIR.") from error
+        raise InputError(
+            f"{parent}: cannot write there ({error.strerror}). Choose --out DIR."
+        ) from error
     raise AssertionError("unreachable")

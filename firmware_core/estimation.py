@@ -140,7 +140,9 @@ def _predict_target(params: Record, state: Record) -> None:
     # bandwidth rises for as long as it lasts.
     surprise = vec(state.target_surprise)
     excess = max(dot(surprise, surprise) / max(state.target_noise, 1e-7) - 1.5, 0.0)
-    propagate(chain, params.gains.target_drive, min(1.0 + params.gains.target_agility * excess, 3e3))
+    propagate(
+        chain, params.gains.target_drive, min(1.0 + params.gains.target_agility * excess, 3e3)
+    )
 
 
 @kernel
@@ -205,7 +207,9 @@ def _offer_attitude(params: Record, state: Record, sample: Quat, age: float) -> 
 
 
 @kernel
-def _screen(params: Record, gate: Record, chain: Record, sample: Vec, age: float) -> tuple[int, Vec]:
+def _screen(
+    params: Record, gate: Record, chain: Record, sample: Vec, age: float
+) -> tuple[int, Vec]:
     """The verdict on a position sample, and its innovation."""
     if not (within(sample, guards.WORLD_SIZE) and age <= MAX_AGE) or guards.is_frozen(gate, sample):
         gate.rejected += 1

@@ -129,7 +129,9 @@ def _next_cruising_phase(params: Record, state: Record, leaving: int) -> tuple[i
     if phase == Phase.TAKEOFF and abs(mission.offset[0, 2]) > 0.05:
         return phase, fine
     if mission.intent != Command.TRACK and mission.intent != Command.LAND:
-        return Phase.HOLD.value, (Reason.OPERATOR.value if mission.intent == Command.ABORT else fine)
+        return Phase.HOLD.value, (
+            Reason.OPERATOR.value if mission.intent == Command.ABORT else fine
+        )
     if obstacle != fine:
         return Phase.WAIT.value, obstacle
     if mission.on_trajectory:
@@ -189,7 +191,11 @@ def _why_not_follow(params: Record, state: Record) -> int:
         x, rise = mission.trajectory, 0.0
     else:
         x, rise = state.target.x, params.plan.approach_height + params.airframe.leg_height
-        if not gate.started or gate.gap > (_LOST if following else _FRESH) or gate.tracked < _SETTLE:
+        if (
+            not gate.started
+            or gate.gap > (_LOST if following else _FRESH)
+            or gate.tracked < _SETTLE
+        ):
             return Reason.TARGET_LOST.value
     here = sub(row(x, 0), (0.0, 0.0, rise))
     ahead = stopping_point(here, horizontal(row(x, 1)))
@@ -227,7 +233,12 @@ def _take_inputs(params: Record, state: Record, inputs: Record) -> None:
 
     known = inputs.trajectory
     sane = within(row(known, 0), WORLD_SIZE) and within(row(known, 1), 100.0)
-    if inputs.has_trajectory and sane and within(row(known, 2), 100.0) and within(row(known, 3), 1e3):
+    if (
+        inputs.has_trajectory
+        and sane
+        and within(row(known, 2), 100.0)
+        and within(row(known, 3), 1e3)
+    ):
         for order in range(4):
             store_row(mission.trajectory, order, row(known, order))
         shift_columns(mission.trajectory, params.command_delay)
@@ -251,7 +262,9 @@ def _take_inputs(params: Record, state: Record, inputs: Record) -> None:
 @kernel
 def _restart_reference(state: Record) -> None:
     for order in range(4):
-        store_row(state.mission.reference, order, row(state.translation.x, order) if order < 2 else ZERO)
+        store_row(
+            state.mission.reference, order, row(state.translation.x, order) if order < 2 else ZERO
+        )
 
 
 @kernel

@@ -143,7 +143,9 @@ def _observe_rotation(params: Record, state: Record, angles: Vec, reference: Vec
         restart(chain, measured, 0.0)
         return
     before = vec(state.euler)
-    euler_rates = add(_saturated(chain, params.paper.rotation_bounds)[1], vec(state.euler_reference_rate))
+    euler_rates = add(
+        _saturated(chain, params.paper.rotation_bounds)[1], vec(state.euler_reference_rate)
+    )
     applied = to_euler_rates(before, divide(vec(state.mean_torque), vec(params.airframe.inertia)))
     predict(chain, add(drift(params, before, euler_rates), applied))
     if state.attitude_gate.gap == 0.0:

@@ -149,7 +149,10 @@ def report(params: Record, state: Record, outputs: Record) -> None:
     store(outputs.reference, goal if is_flying(state.mission.phase) else position)
     by_paper = params.paper_law and state.paper_started and is_flying(state.mission.phase)
     store(outputs.disturbance, row(state.position_error.x if by_paper else state.translation.x, 2))
-    store(outputs.angular_disturbance, row(state.attitude_error.x if by_paper else state.rotation.x, 2))
+    store(
+        outputs.angular_disturbance,
+        row(state.attitude_error.x if by_paper else state.rotation.x, 2),
+    )
 
     outputs.rejected_positions = state.position_gate.rejected
     outputs.rejected_attitudes = state.attitude_gate.rejected

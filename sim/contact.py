@@ -70,7 +70,9 @@ def foot_forces(body: Record, motion: Record, surface: Record, span: float) -> t
         surface.touching, surface.on_deck = True, surface.on_deck or on_deck
         load = max(stiffness * depth + damping * velocity[2], 0.0)
         grip = body.friction * load
-        slip = limit(add_scaled(row(surface.slip, foot), horizontal(velocity), span), grip / stiffness)
+        slip = limit(
+            add_scaled(row(surface.slip, foot), horizontal(velocity), span), grip / stiffness
+        )
         store_row(surface.slip, foot, slip)
         friction = limit(add_scaled(scale(slip, -stiffness), horizontal(velocity), -damping), grip)
         push = (friction[0], friction[1], -load)

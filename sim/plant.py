@@ -54,7 +54,9 @@ def _spin_rotors(body: Record, motion: Record, commands: Record, approach: float
 def _slope(body: Record, pose: Pose, wrench: Wrench, wind: Vec, force: Vec, torque: Vec) -> Pose:
     _, velocity, attitude, rates = pose
     inertia = vec(body.inertia)
-    pushes = add(rotate(attitude, (0.0, 0.0, -wrench[0])), drag(body, sub(velocity, wind), wrench[2]))
+    pushes = add(
+        rotate(attitude, (0.0, 0.0, -wrench[0])), drag(body, sub(velocity, wind), wrench[2])
+    )
     acceleration = add_scaled((0.0, 0.0, GRAVITY), add(pushes, force), 1.0 / body.mass)
     turning = compose(attitude, (0.0, 0.5 * rates[0], 0.5 * rates[1], 0.5 * rates[2]))
     moment = sub(add(wrench[1], torque), cross(rates, times(inertia, rates)))
@@ -67,7 +69,12 @@ def _moved(pose: Pose, slope: Pose, span: float) -> Pose:
     return (
         add_scaled(pose[0], slope[0], span),
         add_scaled(pose[1], slope[1], span),
-        (q[0] + span * rate[0], q[1] + span * rate[1], q[2] + span * rate[2], q[3] + span * rate[3]),
+        (
+            q[0] + span * rate[0],
+            q[1] + span * rate[1],
+            q[2] + span * rate[2],
+            q[3] + span * rate[3],
+        ),
         add_scaled(pose[3], slope[3], span),
     )
 
@@ -91,7 +98,12 @@ def integrate(
     _spin_rotors(body, motion, commands, approach)
     end = rotor_wrench(body, motion, thrust_scale)
 
-    pose = (vec(motion.position), vec(motion.velocity), quat(motion.attitude), vec(motion.angular_velocity))
+    pose = (
+        vec(motion.position),
+        vec(motion.velocity),
+        quat(motion.attitude),
+        vec(motion.angular_velocity),
+    )
     first = _slope(body, pose, start, wind, force, torque)
     second = _slope(body, _moved(pose, first, 0.5 * span), middle, wind, force, torque)
     third = _slope(body, _moved(pose, second, 0.5 * span), middle, wind, force, torque)

@@ -52,16 +52,22 @@ def run_rate_loop(loop: Record, gyro: Vec, rates: Vec, thrust: float, speeds: Re
     store(loop.acceleration, blend(vec(loop.acceleration), change, _FILTER))
     proportional = times(vec(loop.gain), sub(rates, filtered))
     flying = thrust > 0.5 * loop.mass * GRAVITY
-    integral = add_scaled(vec(loop.integral), proportional, _INTEGRAL_RATE * STEP if flying else 0.0)
+    integral = add_scaled(
+        vec(loop.integral), proportional, _INTEGRAL_RATE * STEP if flying else 0.0
+    )
     store(loop.integral, saturate(integral, 60.0))
-    wanted = sub(add(proportional, vec(loop.integral)), times(vec(loop.damping), vec(loop.acceleration)))
+    wanted = sub(
+        add(proportional, vec(loop.integral)), times(vec(loop.damping), vec(loop.acceleration))
+    )
     torque = times(vec(loop.inertia), wanted)
     for rotor in range(MAX_ROTORS):
         mix = loop.mixer[rotor]
         level = mix[0] * thrust
         yawing = clamp(mix[3] * torque[2], -0.3 * level, 0.3 * level)
         force = level + mix[1] * torque[0] + mix[2] * torque[1] + yawing
-        speeds[rotor] = math.sqrt(max(force, 0.0) / loop.thrust_coefficient) if thrust > 0.0 else 0.0
+        speeds[rotor] = (
+            math.sqrt(max(force, 0.0) / loop.thrust_coefficient) if thrust > 0.0 else 0.0
+        )
 
 
 @kernel

@@ -81,7 +81,11 @@ def pad_at(path: Record, time: float) -> tuple[Vec, Vec, bool]:
     if index >= len(path) - 1:
         return row(path, len(path) - 1), ZERO, path[len(path) - 1, 3] > 0.0
     before, after = row(path, index), row(path, index + 1)
-    return blend(before, after, ticks - index), scale(sub(after, before), 1.0 / DT), path[index, 3] > 0.0
+    return (
+        blend(before, after, ticks - index),
+        scale(sub(after, before), 1.0 / DT),
+        path[index, 3] > 0.0,
+    )
 
 
 @kernel
@@ -186,7 +190,9 @@ def write_truth(world: Record, truth: Record) -> None:
         levered = add_scaled(levered, row(body.levers, rotor), square)
     lift = rotate(quat(motion.attitude), (0.0, 0.0, -world.believed_lift * squares))
     rates, inertia = vec(motion.angular_velocity), vec(world.believed_inertia)
-    moment = sub(scale(levered, world.believed_thrust_coefficient), cross(rates, times(inertia, rates)))
+    moment = sub(
+        scale(levered, world.believed_thrust_coefficient), cross(rates, times(inertia, rates))
+    )
     store(truth.position, vec(motion.position))
     store(truth.target_position, vec(world.surface.position))
     store(truth.velocity, vec(motion.velocity))

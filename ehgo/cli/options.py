@@ -15,13 +15,16 @@ Settings = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
 Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Results go in a new folder here [default: runs].")
+    Path | None,
+    typer.Option(metavar="DIR", help="Results go in a new folder here [default: runs]."),
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the HTML report.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 TargetFile = Annotated[
     Path | None,
-    typer.Option("--target", metavar="FILE", help="Land on this recording: Vicon, Motive or t,x,y,z."),
+    typer.Option(
+        "--target", metavar="FILE", help="Land on this recording: Vicon, Motive or t,x,y,z."
+    ),
 ]
 Faults = Annotated[
     list[str] | None,

@@ -20,9 +20,15 @@ def announce_compiling(*kernels: Any) -> None:
         say("Compiling for this machine. It takes about a minute, the first time only.")
 
 
-def finish(result: Mapping[str, Any], lines: list[str], as_json: bool, goal_met: bool = True) -> NoReturn:
+def finish(
+    result: Mapping[str, Any], lines: list[str], as_json: bool, goal_met: bool = True
+) -> NoReturn:
     """Print `result` as JSON or `lines` as text, and exit 0 if the goal was met, else 1."""
-    print(json.dumps(result, allow_nan=False, default=str) if as_json else _printable("\n".join(lines)))
+    print(
+        json.dumps(result, allow_nan=False, default=str)
+        if as_json
+        else _printable("\n".join(lines))
+    )
     raise typer.Exit(0 if goal_met else 1)
 
 

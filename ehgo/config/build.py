@@ -52,7 +52,13 @@ def script(config: Config) -> Record:
     fill(record, times=(*np.maximum.accumulate(times), math.inf))
     if mission.follow == "figure8":
         width, height = mission.figure_size
-        fill(record, centre=mission.figure_centre, width=width, height=height, lap_time=mission.lap_time)
+        fill(
+            record,
+            centre=mission.figure_centre,
+            width=width,
+            height=height,
+            lap_time=mission.lap_time,
+        )
     return record
 
 

@@ -26,7 +26,9 @@ def shipped_names(folder: str = "scenarios") -> list[str]:
     return sorted(path.stem for path in (SHIPPED / folder).glob("*.toml"))
 
 
-def load_config(source: str | Path = "landing", overrides: Mapping[str, Any] | None = None) -> Config:
+def load_config(
+    source: str | Path = "landing", overrides: Mapping[str, Any] | None = None
+) -> Config:
     """A shipped scenario or a TOML file, with overrides such as `{"vehicle.mass": 2.0}`."""
     layers = _layers(SHIPPED / "tunings" / "default.toml", ())
     layers += _layers(_find(str(source), "scenarios", Path()), ())
@@ -108,7 +110,11 @@ def _with_presets(origin: str, table: Table, base: Path, within: tuple[Path, ...
     for section, folder in _PRESET_FOLDERS.items():
         if isinstance(table.get(section), str):
             path = _find(table.pop(section), folder, base)
-            found = [(name, {section: keys[section]}) for name, keys in _layers(path, within) if section in keys]
+            found = [
+                (name, {section: keys[section]})
+                for name, keys in _layers(path, within)
+                if section in keys
+            ]
             if not found:
                 raise InputError(f"{path}: it has no [{section}] section.")
             layers += found
@@ -131,7 +137,9 @@ def _lower_keys(table: Table, origin: str) -> Table:
         for name, value in table.items()
     }
     if len(lowered) < len(table):
-        raise InputError(f"{origin}: two of {', '.join(table)} differ only in letter case. Keep one.")
+        raise InputError(
+            f"{origin}: two of {', '.join(table)} differ only in letter case. Keep one."
+        )
     return lowered
 
 
@@ -170,14 +178,18 @@ def _validate(layers: list[Layer]) -> Config:
 def _explain(problem: Any, layers: list[Layer]) -> str:
     where = [part for part in problem["loc"] if "[" not in str(part) and part != "str"]
     name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in where)[1:]
-    origin = next((name for name, keys in reversed(layers) if _holds(keys, where[:2])), layers[-1][0])
+    origin = next(
+        (name for name, keys in reversed(layers) if _holds(keys, where[:2])), layers[-1][0]
+    )
     if problem["type"] == "extra_forbidden":
         return f"{origin}: unknown key {name}.{_suggestion(name, _known_keys())}"
     if problem["type"] == "value_error":
         return f"{origin}: {problem['ctx']['error']}"
     if problem["type"] == "missing":
         return f"{origin}: {name} is missing."
-    message = problem["msg"].replace("Input", "it").replace("valid dictionary or instance of", "table:")
+    message = (
+        problem["msg"].replace("Input", "it").replace("valid dictionary or instance of", "table:")
+    )
     return f"{origin}: {name} is {problem['input']!r}; {message[0].lower()}{message[1:]}.{_unit(where)}"
 
 
@@ -194,7 +206,9 @@ def _holds(table: Any, where: list[Any]) -> bool:
 def sections() -> dict[str, type[BaseModel]]:
     kinds = {name: field.annotation for name, field in Config.model_fields.items()}
     return {
-        name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, BaseModel)
+        name: kind
+        for name, kind in kinds.items()
+        if isinstance(kind, type) and issubclass(kind, BaseModel)
     }
 
 
@@ -212,5 +226,7 @@ def _unit(where: list[Any]) -> str:
 
 def _suggestion(name: str, known: list[str]) -> str:
     last = name.rpartition(".")[2]
-    matches = [k for k in known if k.endswith(f".{last}")] or difflib.get_close_matches(name, known, 1)
+    matches = [k for k in known if k.endswith(f".{last}")] or difflib.get_close_matches(
+        name, known, 1
+    )
     return f" Did you mean {matches[0]}?" if matches else ""

@@ -39,7 +39,9 @@ class Plant(Section):
     friction: float = key(0.8, "", "Between the feet and a surface.", ge=0, le=5)
     battery_life: float | None = key(None, "s", "Flight time; unset for no drain.", gt=0)
     battery_sag: float = key(0.3, "", "Share of thrust lost when empty.", ge=0, le=0.9)
-    paper_disturbance: float = key(0.0, "", "Scale of the paper's sinusoidal disturbances.", ge=0, le=10)
+    paper_disturbance: float = key(
+        0.0, "", "Scale of the paper's sinusoidal disturbances.", ge=0, le=10
+    )
     start: Point = key((0.0, 0.0, 0.0), "m", "Where the feet start, NED. z = 0 is the floor.")
     start_heading: float = key(0.0, "deg", "Clockwise from north.")
 
@@ -62,17 +64,23 @@ class Mission(Section):
     land: bool = key(True, "", "Whether to land on the target.")
     land_at: float = key(10.0, "s", "When the landing is commanded.", ge=0, le=MAX_DURATION - 30)
     follow: Literal["target", "figure8", "nothing"] = key("target", "", "What `track` follows.")
-    figure_size: tuple[PositiveFloat, PositiveFloat] = key((2.5, 1.5), "m", "Width and height of the eight.")
+    figure_size: tuple[PositiveFloat, PositiveFloat] = key(
+        (2.5, 1.5), "m", "Width and height of the eight."
+    )
     figure_centre: Point = key((0.0, 0.0, -2.0), "m", "Its centre, NED.")
     lap_time: float = key(6.28, "s", "Once round it.", ge=1)
     takeoff_height: float = key(1.0, "m", "Above the take-off point.", ge=0.2, le=100)
-    approach_height: float = key(0.5, "m", "Of the feet above the pad while following.", ge=0.2, le=100)
+    approach_height: float = key(
+        0.5, "m", "Of the feet above the pad while following.", ge=0.2, le=100
+    )
     approach_speed: float = key(2.5, "m/s", "Top speed relative to the goal.", gt=0, le=20)
     descent_speed: float = key(0.4, "m/s", "Relative to the deck.", ge=0.25, le=1.2)
     funnel_radius: float = key(0.04, "m", "At the bottom.", gt=0, le=1)
     funnel_slope: float = key(0.15, "", "Radius gained per unit of height.", ge=0, le=5)
     go_around: bool = key(True, "", "Break off a descent that leaves the funnel.")
-    excitation: float = key(0.0, "", "Shaking while holding, for `identify`; 1 is normal.", ge=0, le=2)
+    excitation: float = key(
+        0.0, "", "Shaking while holding, for `identify`; 1 is normal.", ge=0, le=2
+    )
 
     @property
     def end(self) -> float:
@@ -108,7 +116,9 @@ class Fence(Section):
 class Target(Section):
     """The simulated vehicle to land on."""
 
-    kind: Literal["paper", "robot", "truck", "boat", "still", "none"] = key("paper", "", "Its motion.")
+    kind: Literal["paper", "robot", "truck", "boat", "still", "none"] = key(
+        "paper", "", "Its motion."
+    )
     speed: float = key(0.5, "m/s", "Of a robot, truck or boat.", gt=0, le=30)
     height: float = key(0.2, "m", "Of the pad above the floor.", ge=0, le=50)
     heave: float = key(0.3, "m", "A boat's amplitude.", ge=0, le=5)
@@ -157,7 +167,9 @@ class Config(Section):
     @model_validator(mode="after")
     def _check_across_sections(self) -> Self:
         if self.plant.start[2] > 0:
-            raise ValueError("plant.start is under the floor: z points down, so height is negative.")
+            raise ValueError(
+                "plant.start is under the floor: z points down, so height is negative."
+            )
         if self.mission.land and self.mission.follow != "target":
             raise ValueError('mission.land needs mission.follow = "target".')
         return self

@@ -32,11 +32,19 @@ class Tuning(Section):
     torque_observer: float = _bandwidth("For the disturbance.", 0.1)
     target_observer: float = _bandwidth("Target observer: bandwidth for acceleration.")
     target_jerk_observer: float = _bandwidth("For jerk.", 0.1)
-    target_agility: float = key(..., "", "How far it widens when the target manoeuvres.", ge=0, le=1e4)
-    jerk_feedforward: float = key(..., "", "Share of the target's estimated jerk fed forward.", ge=0, le=1)
-    torque_lag: float = key(..., "s", "Rotor lag that roll and pitch are led down to.", ge=0.001, le=1)
+    target_agility: float = key(
+        ..., "", "How far it widens when the target manoeuvres.", ge=0, le=1e4
+    )
+    jerk_feedforward: float = key(
+        ..., "", "Share of the target's estimated jerk fed forward.", ge=0, le=1
+    )
+    torque_lag: float = key(
+        ..., "s", "Rotor lag that roll and pitch are led down to.", ge=0.001, le=1
+    )
     thrust_lag: float = key(..., "s", "The same for thrust.", ge=0.001, le=1)
-    smoothing: float = key(..., "", "Share of a command's change passed on per tick.", ge=0.05, le=1)
+    smoothing: float = key(
+        ..., "", "Share of a command's change passed on per tick.", ge=0.05, le=1
+    )
     error_bound: float = key(0.3, "m", "Scale of the tanh bound on position error.", gt=0)
 
     @model_validator(mode="after")
@@ -58,21 +66,31 @@ class Tuning(Section):
 class Paper(Section):
     """The paper's gains, used when `tuning.law` is `paper`. It leaves the bounds open."""
 
-    alpha: tuple[float, float, float, float] = key((10.0, 6.75, 4.5, 2.0), "", "Observer coefficients.")
+    alpha: tuple[float, float, float, float] = key(
+        (10.0, 6.75, 4.5, 2.0), "", "Observer coefficients."
+    )
     epsilon: float = key(0.02, "s", "The high-gain parameter.", ge=1e-4, le=10)
     beta: tuple[PositiveFloat, PositiveFloat] = key((5.0, 2.0), "1/s², 1/s", "Rotational gains.")
-    gamma: tuple[PositiveFloat, PositiveFloat] = key((3.0, 1.8), "1/s², 1/s", "Translational gains.")
+    gamma: tuple[PositiveFloat, PositiveFloat] = key(
+        (3.0, 1.8), "1/s², 1/s", "Translational gains."
+    )
     error_bound: float = key(1.0, "m", "Scale of the tanh bound on position error.", gt=0)
     translation_bounds: Triple = key(
         (50.0, 5.0, 8.0), "m, m/s, m/s²", "Saturation of position error, its rate, the disturbance."
     )
     rotation_bounds: Triple = key(
-        (1.5, 6.0, 30.0), "rad, rad/s, rad/s²", "Saturation of attitude error, its rate, the disturbance."
+        (1.5, 6.0, 30.0),
+        "rad, rad/s, rad/s²",
+        "Saturation of attitude error, its rate, the disturbance.",
     )
     target_bounds: Triple = key(
-        (12.0, 5.0, 10.0), "m/s, m/s², m/s³", "Saturation of the target's velocity, acceleration, jerk."
+        (12.0, 5.0, 10.0),
+        "m/s, m/s², m/s³",
+        "Saturation of the target's velocity, acceleration, jerk.",
     )
-    cold_start: bool = key(False, "", "Let the observer meet a new goal unprepared, to show peaking.")
+    cold_start: bool = key(
+        False, "", "Let the observer meet a new goal unprepared, to show peaking."
+    )
 
     @model_validator(mode="after")
     def _refuse_unstable(self) -> Self:

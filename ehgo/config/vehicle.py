@@ -17,7 +17,9 @@ LEAST_THRUST_TO_WEIGHT = 1.1
 class Rotor(Section):
     x: float = key(..., "m", "Forward of the centre of mass.")
     y: float = key(..., "m", "To its right.")
-    direction: Literal[1, -1] = key(..., "", "Sign of its yaw torque: 1 if anticlockwise from above.")
+    direction: Literal[1, -1] = key(
+        ..., "", "Sign of its yaw torque: 1 if anticlockwise from above."
+    )
 
 
 class Vehicle(Section):
@@ -36,7 +38,9 @@ class Vehicle(Section):
         (0.0228, 0.0241, 0.0446), "kg m²", "About the forward, right and down axes."
     )
     arm: float = key(0.275, "m", "Centre to rotor, for a named layout.", ge=0.01, le=5)
-    thrust_coefficient: float = key(1.8182e-5, "N s²", "One rotor's thrust over speed squared.", gt=0)
+    thrust_coefficient: float = key(
+        1.8182e-5, "N s²", "One rotor's thrust over speed squared.", gt=0
+    )
     torque_ratio: float = key(0.1, "m", "A rotor's yaw torque over its thrust.", gt=0, le=1)
     rotor_time_constant: float = key(0.059, "s", "Lag of a rotor's speed.", ge=0.001, le=0.5)
     rotor_speed_max: float = key(640.4, "rad/s", "At full throttle.", gt=0, le=1e5)
@@ -127,7 +131,9 @@ class Vehicle(Section):
             names = ", ".join(design.LAYOUTS)
             raise ValueError(f"vehicle.layout {self.layout!r} is not one of {names}, nor a list.")
         if not 4 <= len(self.rotors) <= MAX_ROTORS:
-            raise ValueError(f"vehicle.layout has {len(self.rotors)} rotors; it needs 4 to {MAX_ROTORS}.")
+            raise ValueError(
+                f"vehicle.layout has {len(self.rotors)} rotors; it needs 4 to {MAX_ROTORS}."
+            )
         if np.linalg.matrix_rank(self.effectiveness, tol=1e-6) < 4:
             raise ValueError(
                 "vehicle.layout cannot set thrust, roll, pitch and yaw independently. Are the "

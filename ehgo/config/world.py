@@ -47,8 +47,18 @@ def build_world(config: Config) -> World:
     )
     source = math.radians(wind.direction)
     mean = -wind.speed * np.array([math.cos(source), math.sin(source), 0.0])
-    fill(record["air"], mean=mean, wind=mean, gust=math.hypot(wind.gust, wind.turbulence * wind.speed))
-    fill(record["surface"], position=path[0, :3], visible=path[0, 3], radius=config.target.deck_radius)
+    fill(
+        record["air"],
+        mean=mean,
+        wind=mean,
+        gust=math.hypot(wind.gust, wind.turbulence * wind.speed),
+    )
+    fill(
+        record["surface"],
+        position=path[0, :3],
+        visible=path[0, 3],
+        radius=config.target.deck_radius,
+    )
     fill(record["history"], least_upright=1.0)
     for index, fault in enumerate(config.faults):
         kind, start, duration = parse_fault(fault)
@@ -108,10 +118,14 @@ def with_recording(config: Config, file: Path | None) -> tuple[Config, list[str]
     centre = np.clip(best, seen[0] - half, seen[0] + half).round(3)
     shift = np.append(centre - config.fence.centre, 0.0)
     if shift.any():
-        notes.append(f"The fence is centred on north {centre[0]:g}, east {centre[1]:g} m to suit it.")
+        notes.append(
+            f"The fence is centred on north {centre[0]:g}, east {centre[1]:g} m to suit it."
+        )
     if (least > most).any():
         notes.append("The recording reaches the fence, where the aircraft waits. See fence.size.")
-    return override(config, {"fence.centre": centre, "plant.start": shift + config.plant.start}), notes
+    return override(
+        config, {"fence.centre": centre, "plant.start": shift + config.plant.start}
+    ), notes
 
 
 def _recording(target: Target) -> Track:
@@ -140,7 +154,9 @@ def _target_path(config: Config) -> NDArray[np.float64]:
             phase = np.random.default_rng([config.seed, 2]).uniform(0, 2 * np.pi)
             return targets.boat(times, target.speed, target.height, target.heave, phase)
         case "robot":
-            reach = np.maximum(np.array((config.fence.size or (4.8, 3.6))[:2]) / 2 - _ROBOT_ROOM, 0.5)
+            reach = np.maximum(
+                np.array((config.fence.size or (4.8, 3.6))[:2]) / 2 - _ROBOT_ROOM, 0.5
+            )
             path = targets.robot(times, target.speed, target.height, reach, config.seed)
             return path + np.array([*config.fence.centre, 0.0, 0.0])
         case "still":

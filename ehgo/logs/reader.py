@@ -42,9 +42,13 @@ def read_log(path: Path) -> FlightLog:
         stored_params = json.loads(texts["ehgo_params"])
         result = json.loads(texts.get("ehgo_result", "null"))
     except (KeyError, ValueError) as error:
-        raise InputError(f"{path}: its header is cut short or damaged, so it holds no flight.") from error
+        raise InputError(
+            f"{path}: its header is cut short or damaged, so it holds no flight."
+        ) from error
     if version > LOG_FORMAT:
-        raise InputError(f"{path}: log format {version} is newer than this release reads. Upgrade ehgo.")
+        raise InputError(
+            f"{path}: log format {version} is newer than this release reads. Upgrade ehgo."
+        )
     config = from_table(table, str(path))
     params = core_params(config, airborne=about["airborne"])
     _restore(params, stored_params)
@@ -68,19 +72,37 @@ def read_log(path: Path) -> FlightLog:
     topics = {name: _timed_records(data) for name, data in columns.items()}
     info = {**about, "result": result}
     return FlightLog(
-        config, about["source"], times, inputs, outputs, truth, about["airborne"], topics, info, params
+        config,
+        about["source"],
+        times,
+        inputs,
+        outputs,
+        truth,
+        about["airborne"],
+        topics,
+        info,
+        params,
     )
 
 
 def _open(path: Path) -> ULog:
     if not is_own_log(path):
-        raise InputError(f"{path}: not a log written by ehgo." if path.is_file() else f"{path}: no such file.")
+        raise InputError(
+            f"{path}: not a log written by ehgo." if path.is_file() else f"{path}: no such file."
+        )
     if path.stat().st_size > MAX_LOG_BYTES:
         raise InputError(f"{path}: larger than the {MAX_LOG_BYTES / 1e9:g} GB that can be read.")
     try:
         with contextlib.redirect_stdout(io.StringIO()):  # pyulog prints its warnings
             return ULog(str(path))
-    except (TypeError, ValueError, KeyError, IndexError, NotImplementedError, struct.error) as error:
+    except (
+        TypeError,
+        ValueError,
+        KeyError,
+        IndexError,
+        NotImplementedError,
+        struct.error,
+    ) as error:
         raise InputError(f"{path}: the log is damaged ({error}).") from error
 
 
@@ -96,7 +118,9 @@ def _records(columns: dict[str, Any], dtype: np.dtype[np.void], rows: Any) -> Re
 
 
 def _timed_records(columns: dict[str, Any]) -> Record:
-    named = {"time": columns["timestamp"] / 1e6} | {k: v for k, v in columns.items() if k != "timestamp"}
+    named = {"time": columns["timestamp"] / 1e6} | {
+        k: v for k, v in columns.items() if k != "timestamp"
+    }
     return np.rec.fromarrays(list(named.values()), names=",".join(named))
 
 

@@ -46,7 +46,9 @@ class LogWriter:
     ) -> None:
         self._stream = stream
         declared = {INPUTS_TOPIC: INPUTS, OUTPUTS_TOPIC: OUTPUTS, **(topics or {})}
-        self._topics = {name: (n, _framed(dtype)) for n, (name, dtype) in enumerate(declared.items())}
+        self._topics = {
+            name: (n, _framed(dtype)) for n, (name, dtype) in enumerate(declared.items())
+        }
         header = [_MAGIC, struct.pack("<Q", 0), _message("B", bytes(40))]
         header += [_message("F", _format(name, dtype)) for name, dtype in declared.items()]
         header += [_info("sys_name", "ehgo"), _info("ehgo_log_format", str(LOG_FORMAT))]
@@ -97,7 +99,9 @@ def write_log(path: Path, flight: FlightLog, result: Mapping[str, Any] | None = 
 
 def _framed(dtype: np.dtype[np.void]) -> np.dtype[np.void]:
     packed = [(name, dtype[name].newbyteorder("<")) for name in dtype.names or ()]
-    return np.dtype([("size", "<u2"), ("type", "u1"), ("id", "<u2"), ("timestamp", "<u8"), ("row", packed)])
+    return np.dtype(
+        [("size", "<u2"), ("type", "u1"), ("id", "<u2"), ("timestamp", "<u8"), ("row", packed)]
+    )
 
 
 def _format(topic: str, dtype: np.dtype[np.void]) -> bytes:
@@ -124,7 +128,9 @@ def _info(name: str, value: str) -> bytes:
 
 def _text(name: str, value: str) -> bytes:
     size = _TEXT_CHUNK // 4  # characters, so that none is split between messages
-    chunks = [value[start : start + size].encode(errors="replace") for start in range(0, len(value), size)]
+    chunks = [
+        value[start : start + size].encode(errors="replace") for start in range(0, len(value), size)
+    ]
     return b"".join(_message("M", bytes([n > 0]) + _keyed(name, c)) for n, c in enumerate(chunks))
 
 

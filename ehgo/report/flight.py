@@ -44,7 +44,9 @@ def add_flight_plots(page: Page, flight: FlightLog) -> None:
     _errors(page, flight)
     _disturbances(page, flight)
     times, outputs = flight.times, flight.outputs
-    page.heading("Motors", "Commanded speeds. With the rates output, those the autopilot should reach.")
+    page.heading(
+        "Motors", "Commanded speeds. With the rates output, those the autopilot should reach."
+    )
     rotors = [f"rotor {n + 1}" for n in range(len(flight.config.vehicle.rotors))]
     page.plot(axis_lines(times, outputs["rotor_speeds"], rotors, width=1), "rad/s")
     _phases(page, flight)
@@ -83,7 +85,9 @@ def _errors(page: Page, flight: FlightLog) -> None:
         apart = 100 * (known["target_position"] - known["position"])
         height = apart[:, 2] - 100 * flight.config.vehicle.leg_height
         traces = [
-            line("horizontal distance from the pad", times, np.maximum(np.hypot(*apart.T[:2]), 0.1)),
+            line(
+                "horizontal distance from the pad", times, np.maximum(np.hypot(*apart.T[:2]), 0.1)
+            ),
             line("height above it", times, np.maximum(height, 0.1)),
         ]
         page.plot(traces, "cm", yaxis={"type": "log", "dtick": 1})
@@ -93,7 +97,10 @@ def _disturbances(page: Page, flight: FlightLog) -> None:
     truth = flight.truth
     dotted = "" if truth is None else " Dotted lines are the truth, left out while on a surface."
     page.heading("Disturbances", f"Acceleration that the model does not explain.{dotted}")
-    for name, axes, unit in (("disturbance", WORLD_AXES, "m/s²"), ("angular_disturbance", BODY_AXES, "rad/s²")):
+    for name, axes, unit in (
+        ("disturbance", WORLD_AXES, "m/s²"),
+        ("angular_disturbance", BODY_AXES, "rad/s²"),
+    ):
         flying = np.where(flight.outputs["thrust"] > 0, 1.0, np.nan)[:, None]
         if truth is not None:
             flying[truth["touching"]] = np.nan

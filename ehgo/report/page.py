@@ -86,7 +86,11 @@ class Page:
     ) -> None:
         """A plot. `layout` takes plotly.js layout keys; `xaxis` and `yaxis` add to the titles."""
         for axis, title in (("xaxis", x_title), ("yaxis", y_title)):
-            layout[axis] = {"title": {"text": _label(title)}, "automargin": True, **layout.get(axis, {})}
+            layout[axis] = {
+                "title": {"text": _label(title)},
+                "automargin": True,
+                **layout.get(axis, {}),
+            }
         look = {
             "height": height,
             "colorway": COLOURS,
@@ -95,7 +99,9 @@ class Page:
             "font": {"family": "system-ui, sans-serif"},
         }
         data = [{**trace, "name": _label(trace.get("name", ""))} for trace in traces]
-        figure = json.dumps({"data": data, "layout": look | layout}, default=_numbers, separators=(",", ":"))
+        figure = json.dumps(
+            {"data": data, "layout": look | layout}, default=_numbers, separators=(",", ":")
+        )
         self._parts.append(
             f'<div class="plot" style="height:{height}px"></div>'
             f'<script class="figure" type="application/json">{figure.replace("<", chr(92) + "u003c")}</script>'
@@ -103,7 +109,9 @@ class Page:
 
     def write(self, path: Path) -> None:
         """Write to a new file."""
-        library = resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
+        library = (
+            resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
+        )
         with path.open("x", encoding="utf-8", errors="replace") as stream:
             stream.write(
                 '<!doctype html><html lang="en"><head><meta charset="utf-8">'
@@ -121,7 +129,9 @@ def line(name: str, x: ArrayLike, y: ArrayLike, colour: int | None = None, **sty
         width = -(-len(ys) // (MAX_POINTS // 2))
         bins = np.pad(np.nan_to_num(ys), (0, -len(ys) % width), mode="edge").reshape(-1, width)
         starts = np.arange(len(bins)) * width
-        kept = np.unique(np.minimum([starts + bins.argmin(1), starts + bins.argmax(1)], len(ys) - 1))
+        kept = np.unique(
+            np.minimum([starts + bins.argmin(1), starts + bins.argmax(1)], len(ys) - 1)
+        )
         xs, ys = xs[kept], ys[kept]
     if colour is not None:
         style["color"] = COLOURS[colour % len(COLOURS)]

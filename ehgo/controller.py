@@ -1,0 +1,151 @@
+"""The core as a Python object, for people with their own simulator or middleware."""
+
+from collections import deque
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ehgo.config.build import core_params
+from ehgo.config.load import load_config
+from ehgo.config.schema import Config
+from ehgo.errors import InputError
+from firmware_core.jit import bind
+from firmware_core.records import INPUTS, OUTPUTS, STATE, Command, Phase, Reason, Record, new
+from firmware_core.step import step
+
+_COMMANDS = {command.name.lower(): command.value for command in Command if command}
+_PHASES = {phase.value: phase.name.lower() for phase in Phase}
+
+
+class Output:
+    """One tick's commands and estimates, which later ticks leave alone.
+
+    Every field of `firmware_core.records.OUTPUTS` is an attribute: `body_rates` (rad/s, FRD),
+    `thrust` (N), `position`, `velocity`, `disturbance` (NED) and the rest.
+    """
+
+    __slots__ = ("_bytes", "_rotors")
+
+    def __init__(self, record: memoryview, rotors: int) -> None:
+        self._bytes, self._rotors = bytearray(record), rotors
+
+    @property
+    def rotor_speeds(self) -> NDArray[np.float64]:
+        """Commanded speeds (rad/s), in the layout's order."""
+        return np.frombuffer(self._bytes, np.float64, self._rotors)
+
+    @property
+    def phase(self) -> str:
+        return _PHASES[self._field("phase")]
+
+    @property
+    def reason(self) -> str:
+        """Why the mission left its plan, or "none"."""
+        return Reason(self._field("reason")).name.lower()
+
+    def _field(self, name: str) -> Any:
+        return np.frombuffer(self._bytes, OUTPUTS)[name][0]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in (OUTPUTS.names or ()):
+            raise AttributeError(f"Output has no attribute {name!r}")
+        return self._field(name)
+
+    def __repr__(self) -> str:
+        return f"Output(phase={self.phase!r}, rotor_speeds={self.rotor_speeds.round(1)})"
+
+
+class Controller:
+    """Starts idle, on the ground. Call `step` every 10 ms. It is compiled when this returns."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self._rotors = len(config.vehicle.rotors)
+        self._commands: deque[int] = deque()
+        inputs, self._outputs = np.zeros(1, INPUTS), np.zeros(1, OUTPUTS)
+        self._step = bind(step, core_params(config), new(STATE), inputs[0], self._outputs[0])
+        self._inputs: Record = inputs[0]
+        self._inputs["position_age"] = self._inputs["target_age"] = config.sensors.position_delay
+        self._inputs["attitude_age"] = config.sensors.attitude_delay
+        self._declared_ages = True
+        # Views, made once: finding a field by name costs more than the step itself.
+        self._position, self._attitude, self._target, self._trajectory, self._target_jerk = (
+            inputs[name][0]
+            for name in ("position", "attitude", "target", "trajectory", "target_jerk")
+        )
+        self._command, self._missed, self._has_position, self._has_attitude, self._has_target = (
+            inputs[name].data
+            for name in ("command", "missed_ticks", "has_position", "has_attitude", "has_target")
+        )
+        self._has_trajectory = inputs["has_trajectory"].data
+        self._output_bytes = self._outputs.view(np.uint8).data
+
+    def command(self, name: str) -> None:
+        """Queue `takeoff`, `hold`, `track`, `land`, `abort`, `down`, `kill` or `release`."""
+        if name not in _COMMANDS:
+            raise InputError(f"unknown command {name!r}: use one of {', '.join(_COMMANDS)}.")
+        if name == "kill":
+            self._commands.clear()
+        self._commands.append(_COMMANDS[name])
+
+    def step(
+        self,
+        position: ArrayLike | None,
+        attitude: ArrayLike | None,
+        target: ArrayLike | None = None,
+        *,
+        trajectory: ArrayLike | None = None,
+        target_jerk: ArrayLike | None = None,
+        ages: tuple[float, float, float] | None = None,
+        missed_ticks: int = 0,
+    ) -> Output:
+        """Advance one tick. None means that there is no new sample.
+
+        `position` and `target` are in m, NED; `attitude` is w, x, y, z from FRD to NED.
+        `trajectory` (4 x 3: position, velocity, acceleration, jerk) is followed in place of the
+        target. `target_jerk` (m/s^3) is the known part of the target's dynamics, and holds
+        until it is given again. `ages` (s) of the three samples replace the config's delays.
+        """
+        try:
+            self._has_position[0] = _put(self._position, position)
+            self._has_attitude[0] = _put(self._attitude, attitude)
+            self._has_target[0] = _put(self._target, target)
+            self._has_trajectory[0] = trajectory is not None and _put(self._trajectory, trajectory)
+            if target_jerk is not None:
+                _put(self._target_jerk, target_jerk)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                "step takes 3 numbers for a position or jerk, 4 for an attitude (w, x, y, z) and "
+                f"4 rows of 3 for a trajectory: {error}"
+            ) from error
+        if ages is not None or not self._declared_ages:
+            self._set_ages(ages)
+        self._missed[0] = missed_ticks
+        self._command[0] = self._commands.popleft() if self._commands else 0
+        self._step()
+        return Output(self._output_bytes, self._rotors)
+
+    def _set_ages(self, ages: tuple[float, float, float] | None) -> None:
+        sensors, inputs = self.config.sensors, self._inputs
+        declared = (sensors.position_delay, sensors.attitude_delay, sensors.position_delay)
+        inputs["position_age"], inputs["attitude_age"], inputs["target_age"] = ages or declared
+        self._declared_ages = ages is None
+
+
+def _put(field: NDArray[np.float64], sample: Any) -> bool:
+    if sample is None:
+        return False
+    if len(sample) != len(field):
+        raise ValueError(f"got {len(sample)} in place of {len(field)}")
+    field[...] = sample
+    return True
+
+
+def make_controller(
+    scenario: str | Path = "landing", overrides: Mapping[str, Any] | None = None
+) -> Controller:
+    """A controller from a shipped scenario or a TOML file, with e.g. `{"vehicle.mass": 2.0}`."""
+    return Controller(load_config(scenario, overrides))
