@@ -18,6 +18,7 @@ from firmware_core.vectors import (
     body_down,
     clamp,
     cross,
+    divide,
     dot,
     heading_of,
     horizontal,
@@ -96,11 +97,11 @@ def rates_toward(params: Record, attitude: Quat, heading: float, wanted: Vec, ra
 
 
 @kernel
-def rotational_law(params: Record, state: Record, rates: Vec) -> Vec:
+def rotational_law(params: Record, state: Record, rates: Vec, feedforward: Vec) -> Vec:
     """Torque (N m) that brings the body to these rates and cancels the disturbance."""
     x = state.rotation.x
     acceleration = sub(times(vec(params.gains.rate), sub(rates, row(x, 1))), row(x, 2))
-    torque = times(vec(params.airframe.inertia), acceleration)
+    torque = times(vec(params.airframe.inertia), add(acceleration, feedforward))
     return add(torque, gyroscopic_torque(params, row(x, 1)))
 
 
@@ -119,7 +120,11 @@ def follow_thrust(params: Record, state: Record, wanted: Vec, rate: Vec) -> tupl
     """Thrust, torque and body rates that realise a specific thrust and its rate."""
     gains, attitude = params.gains, quat(state.attitude)
     rates = rates_toward(params, attitude, state.mission.heading, wanted, rate)
-    torque = rotational_law(params, state, rates)
+    swerve = scale(cross(wanted, vec(state.mission.snap)), 1.0 / dot(wanted, wanted))
+    feedforward = horizontal(rotate(inverse(attitude), swerve))
+    torque = rotational_law(params, state, rates, feedforward)
+    inertial = times(feedforward, add((1.0, 1.0, 1.0), vec(gains.autopilot_damping)))
+    rates = add(rates, divide(inertial, vec(gains.autopilot_rate)))
     torque = add_scaled(torque, horizontal(sub(torque, vec(state.torque))), gains.torque_lead)
 
     # The lift is met at the tilt the body will have once the rotors have answered.

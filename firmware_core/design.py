@@ -57,11 +57,29 @@ def transition(order: int) -> Array:
 
 
 def correction_gain(poles: NDArray[np.complex128]) -> Array:
-    """Gain, padded to four rows, whose error poles are `exp(pole * DT)`: Ackermann's formula."""
+    """An observer's gain, padded to four rows, whose error poles are `exp(pole * DT)`."""
+    chain = transition(len(poles))
+    return np.pad(_place(chain.T, chain[0], np.exp(poles * DT)), (0, 4 - len(poles)))
+
+
+def pursuit_gain(bandwidth: float, response: float) -> Array:
+    """State feedback for the pursuit model: Butterworth poles, with the rotors' own left in place.
+
+    `response` is the share of a snap command met in one tick.
+    """
+    snap_effect = transition(5)[:4, 4]
+    plant = np.zeros((5, 5))
+    plant[:4, :4], plant[:4, 4] = transition(4), snap_effect * (1 - response / 2)
+    plant[4, 4] = 1 - response
+    command = np.append(snap_effect * response / 2, response)
+    butterworth = bandwidth * np.exp(1j * np.pi * (0.5 + (np.arange(4) + 0.5) / 4))
+    return _place(plant, command, np.append(np.exp(butterworth * DT), 1 - response))
+
+
+def _place(plant: Array, command: Array, poles: NDArray[np.complex128]) -> Array:
+    """Ackermann's formula: the gain that gives `plant - command * gain` these discrete poles."""
     order = len(poles)
-    powers = [np.linalg.matrix_power(transition(order), k) for k in range(order + 1)]
-    coefficients = np.poly(np.exp(poles * DT)).real[::-1]
-    polynomial = np.tensordot(coefficients, powers, axes=1)
-    observability = np.array([power[0] for power in powers[1:]])
-    gain = polynomial @ np.linalg.solve(observability, np.eye(order)[-1])
-    return np.pad(gain, (0, 4 - order))
+    powers = [np.linalg.matrix_power(plant, k) for k in range(order + 1)]
+    polynomial = np.tensordot(np.poly(poles).real[::-1], powers, axes=1)
+    reachability = np.array([power @ command for power in powers[:-1]])
+    return np.asarray(np.linalg.solve(reachability, np.eye(order)[-1]) @ polynomial)

@@ -109,9 +109,9 @@ def _predict_aircraft(params: Record, state: Record) -> None:
     guards.age_gate(state.position_gate)
     state.autopilot_gap += DT
     if state.attitude_gate.gap <= guards.RESTART_GAP:
-        propagate(rotation, params.gains.rotation_drive, 1.0)
+        propagate(rotation, params.gains.rotation_drive)
     if state.position_gate.gap <= guards.RESTART_GAP:
-        propagate(translation, params.gains.translation_drive, 1.0)
+        propagate(translation, params.gains.translation_drive)
 
 
 @kernel
@@ -139,10 +139,10 @@ def _predict_target(params: Record, state: Record) -> None:
     # Innovations that lean one way, beyond what the noise explains, mean a manoeuvre: the
     # bandwidth rises for as long as it lasts.
     surprise = vec(state.target_surprise)
-    excess = max(dot(surprise, surprise) / max(state.target_noise, 1e-7) - 1.5, 0.0)
-    propagate(
-        chain, params.gains.target_drive, min(1.0 + params.gains.target_agility * excess, 3e3)
-    )
+    excess = clamp(dot(surprise, surprise) / max(state.target_noise, 1e-7) - 1.5, 0.0, 20.0)
+    propagate(chain, params.gains.target_drive)
+    for order in range(4):
+        chain.spread[order, order] += excess * params.gains.manoeuvre_drive[order]
 
 
 @kernel

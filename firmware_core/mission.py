@@ -249,6 +249,7 @@ def _take_inputs(params: Record, state: Record, inputs: Record) -> None:
         mission.on_trajectory = mission.trajectory_gap <= COAST
     if follows_target(mission.phase) and elapsed > DT:
         shift_columns(mission.reference, elapsed - DT)
+        shift_columns(mission.pursuit, elapsed - DT)
 
     if inputs.has_battery and 0.0 <= inputs.battery <= 1.0:
         low = inputs.battery < params.plan.battery_reserve

@@ -69,7 +69,7 @@ def correct(chain: Record, gain: Gain, innovation: Vec, age: float) -> None:
 
 
 @kernel
-def propagate(chain: Record, drive: Record, boost: float) -> None:
+def propagate(chain: Record, drive: Record) -> None:
     """One tick of the Riccati equation that schedules the gain.
 
     With a sample every tick the gain settles to a constant high gain. After a gap, or with a
@@ -81,7 +81,7 @@ def propagate(chain: Record, drive: Record, boost: float) -> None:
     for line in range(4):
         before = (spread[line, 0], spread[line, 1], spread[line, 2], spread[line, 3])
         spread[line, 0], spread[line, 1], spread[line, 2], _ = shifted(before, DT)
-        spread[line, line] += drive[line] * boost
+        spread[line, line] += drive[line]
 
 
 @kernel

@@ -145,12 +145,13 @@ GAINS = layout(
     vector("translation_drive", 4),  # see observer.propagate
     vector("rotation_drive", 4),
     vector("target_drive", 4),
-    "target_agility",
+    vector("manoeuvre_drive", 4),  # added to the target's while it manoeuvres
+    vector("pursuit", 5),
+    "pursuit_response",  # share of a snap command met in a tick
     vector("position"),  # gamma_1 for x, y, z
     vector("velocity"),  # gamma_2
     vector("attitude"),  # beta_1 / beta_2 for roll, pitch, yaw
     vector("rate"),  # beta_2
-    "jerk_feedforward",
     "torque_lead",
     "thrust_lead",
     "thrust_lag",  # s of rotor lag that the lead leaves
@@ -235,6 +236,8 @@ MISSION = layout(
     vector("height"),  # above the surface being landed on, with its rate and acceleration
     vector("offset", 3, 3),  # reference less goal: position, velocity, acceleration
     vector("reference", 4, 3),
+    vector("snap"),  # m/s^4, fed forward with the reference
+    vector("pursuit", 6, 3),
     vector("reference_jump", 2, 3),
     vector("trajectory", 4, 3),
     "trajectory_gap",

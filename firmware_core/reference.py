@@ -9,6 +9,7 @@ import math
 from firmware_core.jit import kernel
 from firmware_core.landing import ARREST, RETRY_HEIGHT, foot_drop
 from firmware_core.observer import shift_columns
+from firmware_core.pursuit import pursue, start_pursuit
 from firmware_core.records import DT, Phase, Record
 from firmware_core.vectors import (
     ZERO,
@@ -21,6 +22,7 @@ from firmware_core.vectors import (
     norm,
     row,
     scale,
+    store,
     store_row,
     sub,
     vec,
@@ -52,6 +54,12 @@ def update_reference(params: Record, state: Record, new_goal: bool) -> None:
     mission = state.mission
     reference, offset = mission.reference, mission.offset
     _advance_height(params, state)
+    chasing = follows_target(mission.phase) and not mission.on_trajectory
+    if chasing and (new_goal or params.paper_law):
+        start_pursuit(state)
+    elif chasing:
+        pursue(params, state)
+    store(mission.snap, limit(row(mission.pursuit, 5), 600.0) if chasing else ZERO)
     goal = _goal(params, state)
     shift_columns(reference, DT)
     # The paper's law closes large errors with its tanh bound instead.
@@ -82,13 +90,13 @@ def _goal(params: Record, state: Record) -> Goal:
     if mission.on_trajectory:
         known = mission.trajectory
         return row(known, 0), row(known, 1), row(known, 2), row(known, 3)
-    x = state.target.x
-    trust = 1.0 if params.paper_law else params.gains.jerk_feedforward
+    x, model = state.target.x, mission.pursuit
+    pad = (model[0, 0], model[0, 1], x[0, 2] - height - params.airframe.leg_height)
     return (
-        sub(row(x, 0), (0.0, 0.0, height + params.airframe.leg_height)),
-        sub(row(x, 1), (0.0, 0.0, climb)),
-        sub(limit(row(x, 2), 6.0), (0.0, 0.0, climb_acceleration)),
-        scale(limit(row(x, 3), 40.0), trust),
+        pad,
+        (model[1, 0], model[1, 1], x[1, 2] - climb),
+        sub(limit((model[2, 0], model[2, 1], x[2, 2]), 7.0), (0.0, 0.0, climb_acceleration)),
+        limit((model[3, 0], model[3, 1], x[3, 2]), 50.0),
     )
 
 

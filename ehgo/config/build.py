@@ -88,19 +88,22 @@ def _fill_gains(gains: Record, config: Config) -> None:
     bandwidth = np.array([tuning.position_bandwidth] * 2 + [tuning.height_bandwidth])
     damping = np.array([tuning.position_damping] * 2 + [tuning.height_damping])
     thrust_lead = design.lead(lag, tuning.thrust_lag)
+    torque_lead = design.lead(lag, tuning.torque_lag)
+    response = min((1 + torque_lead) * (1 - design.rotor_decays(lag)[0]), 1.0)
     translation = (0, tuning.velocity_observer, tuning.force_observer, tuning.force_rate_observer)
     fill(
         gains,
         translation_drive=design.drive(translation),
         rotation_drive=design.drive((0, tuning.rate_observer, tuning.torque_observer, 0)),
         target_drive=design.drive((0, 0, tuning.target_observer, tuning.target_jerk_observer)),
-        target_agility=tuning.target_agility,
+        manoeuvre_drive=design.drive((0, 0, tuning.manoeuvre_observer, tuning.manoeuvre_jerk_observer)),
+        pursuit=design.pursuit_gain(tuning.pursuit_bandwidth, response),
+        pursuit_response=response,
         position=bandwidth**2,
         velocity=2 * damping * bandwidth,
         attitude=(tuning.attitude_gain, tuning.attitude_gain, tuning.yaw_bandwidth / 2),
         rate=(tuning.rate_gain, tuning.rate_gain, tuning.yaw_bandwidth * 2),
-        jerk_feedforward=tuning.jerk_feedforward,
-        torque_lead=design.lead(lag, tuning.torque_lag),
+        torque_lead=torque_lead,
         thrust_lead=thrust_lead,
         thrust_lag=lag / (1 + thrust_lead),
         smoothing=tuning.smoothing,

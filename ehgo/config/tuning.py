@@ -32,12 +32,9 @@ class Tuning(Section):
     torque_observer: float = _bandwidth("For the disturbance.", 0.1)
     target_observer: float = _bandwidth("Target observer: bandwidth for acceleration.")
     target_jerk_observer: float = _bandwidth("For jerk.", 0.1)
-    target_agility: float = key(
-        ..., "", "How far it widens when the target manoeuvres.", ge=0, le=1e4
-    )
-    jerk_feedforward: float = key(
-        ..., "", "Share of the target's estimated jerk fed forward.", ge=0, le=1
-    )
+    manoeuvre_observer: float = _bandwidth("Added for acceleration while the target manoeuvres.")
+    manoeuvre_jerk_observer: float = _bandwidth("Added for jerk.")
+    pursuit_bandwidth: float = _bandwidth("How hard the reference chases that estimate.", 0.1)
     torque_lag: float = key(
         ..., "s", "Rotor lag that roll and pitch are led down to.", ge=0.001, le=1
     )
