@@ -29,6 +29,7 @@ _ALIASES = {
         for axis, ned in zip("xyz", ("north", "east", "down"), strict=True)
     },
     **{f"q{p}": (f"q{p}", f"quat{p}", f"orientation{p}", f"quaternion{p}") for p in "wxyz"},
+    "voltage": ("voltage", "vbat", "batteryvoltage", "pmvbat", "pwrpmvbat"),
     "roll": ("roll", "phi"),
     "pitch": ("pitch", "theta"),
     "yaw": ("yaw", "psi"),

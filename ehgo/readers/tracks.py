@@ -125,7 +125,8 @@ def _choose(table: Table, bodies: Mapping[str, Body], name: str | None) -> tuple
     return matches[0], bodies[matches[0]]
 
 
-def _lengths(table: Table, axes: list[cols.Column], units: str | None) -> Array:
+def lengths(table: Table, axes: list[cols.Column], units: str | None) -> Array:
+    """Three columns in metres, by their headings or else by `units`."""
     stated = next((c.unit for c in axes if c.unit), None)
     if stated and units and stated != units:
         raise InputError(f"{table.path} says it is in {stated}, not {units}. Drop {_UNITS}.")
@@ -164,7 +165,7 @@ def _tracker(table: Table, name: str | None, units: str | None) -> Track:
         turns = cols.scaled(table, [body["rx"], body["ry"], body["rz"]], cols.ANGLES)
         attitudes = from_rotation_vectors(turns)
     times = (frames - frames[0]) / _tracker_rate(table, at)
-    return Track(times, _lengths(table, axes, units), attitudes, name, notes)
+    return Track(times, lengths(table, axes, units), attitudes, name, notes)
 
 
 def _tracker_rate(table: Table, headings_at: int) -> float:
@@ -206,7 +207,7 @@ def _motive(table: Table, name: str | None, units: str | None) -> Track:
         raise InputError(f"{table.path} does not state its Length Units. Use {_UNITS}.")
     clock = [_key(cell) for cell in headings].index("time")
     times = cols.read_times(table, cols.column(clock, headings[clock]))
-    track = Track(times, _lengths(table, axes, units), None, name)
+    track = Track(times, lengths(table, axes, units), None, name)
     if all(f"rotation{part}" in body for part in "wxyz"):
         track.attitudes = table.numbers([body[f"rotation{part}"].index for part in "wxyz"])
     elif "rotationx" in body:
@@ -233,18 +234,26 @@ def _plain(table: Table, units: str | None) -> Track:
             )
         found = named[:4] or [cols.column(index, role) for index, role in enumerate("txyz")]
         notes.append("The first four columns are taken as t, x, y and z.")
-    times, positions = cols.read_times(table, found[0]), _lengths(table, found[1:], units)
+    times, positions = cols.read_times(table, found[0]), lengths(table, found[1:], units)
     if units is None and not any(axis.unit for axis in found[1:]):
-        speed = cols.fastest(times, positions)
-        height = float(np.median(abs(np.nan_to_num(positions[:, 2]))))
-        if speed > 100.0:
-            positions = positions / 1000.0
-            notes.append(f"In metres it would move at {speed:.0f} m/s, so it is taken as mm.")
-        elif speed > 40.0 or height > 30.0:
-            raise InputError(
-                f"{table.path} states no unit, and in metres it moves at {speed:.0f} m/s, "
-                f"{height:.0f} m from the floor. Say m or mm with {_UNITS}."
-            )
+        positions *= unstated_length(table, times, positions, notes, ceiling=30.0)
     parts = [c for part in "wxyz" if (c := cols.find(table, named, f"q{part}"))]
     attitudes = table.numbers([c.index for c in parts]) if len(parts) == 4 else None
     return Track(times, positions, attitudes, table.path.stem, notes)
+
+
+def unstated_length(
+    table: Table, times: Array, positions: Array, notes: list[str], *, ceiling: float
+) -> float:
+    """Metres per unit for a table that names none. Heights above `ceiling` raise a doubt."""
+    speed = cols.fastest(times, positions)
+    height = float(np.median(abs(np.nan_to_num(positions[:, 2]))))
+    if speed > 100.0:
+        notes.append(f"In metres it would move at {speed:.0f} m/s, so it is taken as mm.")
+        return 0.001
+    if speed > 40.0 or height > ceiling:
+        raise InputError(
+            f"{table.path} states no unit, and in metres it moves at {speed:.0f} m/s, "
+            f"{height:.0f} m from the floor. Say m or mm with {_UNITS}."
+        )
+    return 1.0

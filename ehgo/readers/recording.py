@@ -1,0 +1,85 @@
+"""What every log reader returns: a flight as separately timed series."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ehgo.readers.table import Array
+
+Mask = NDArray[np.bool_]
+
+MAX_LOG_BYTES = 2_000_000_000
+
+
+@dataclass
+class Series:
+    times: Array  # s on the log's clock, increasing
+    values: Array  # one finite row per time
+
+    @property
+    def rate(self) -> float:
+        """The usual number of samples a second. Logs come in bursts, so not one over the median."""
+        steps = np.diff(self.times)
+        return 1.0 / float(steps[steps <= 3.0 * np.percentile(steps, 75)].mean())
+
+    @property
+    def longest_step(self) -> float:
+        """Seconds between samples beyond which they have dropped out."""
+        return max(4.5 / self.rate, 0.2)
+
+    def at(self, times: Array) -> Array:
+        """Interpolated linearly."""
+        return np.column_stack([np.interp(times, self.times, c) for c in self.values.T])
+
+    def held(self, times: Array) -> Array:
+        """The newest row at each time."""
+        return self.values[np.maximum(np.searchsorted(self.times, times + 1e-6) - 1, 0)]
+
+    def covers(self, times: Array) -> Mask:
+        """Which times lie between two samples with no dropout between them."""
+        after = np.searchsorted(self.times, times).clip(1, len(self.times) - 1)
+        inside = (times >= self.times[0] - 1e-6) & (times <= self.times[-1] + 1e-6)
+        return inside & (self.times[after] - self.times[after - 1] <= self.longest_step)
+
+
+def series(times: ArrayLike, values: ArrayLike, least: int = 5) -> Series | None:
+    """Sort, and drop repeats and rows that are not finite. None if fewer than `least` remain."""
+    clock = np.asarray(times, dtype=float)
+    if len(clock) < least:
+        return None
+    rows = np.asarray(values, dtype=float).reshape(len(clock), -1)
+    good = np.flatnonzero(np.isfinite(clock) & (abs(rows) < 1e12).all(axis=1))
+    clock, first = np.unique(clock[good], return_index=True)
+    return Series(clock, rows[good[first]]) if len(clock) >= least else None
+
+
+def attitude_series(times: ArrayLike, quaternions: Array) -> Series | None:
+    """Unit quaternions whose sign never flips, so that they can be interpolated."""
+    length = np.linalg.norm(quaternions, axis=1, keepdims=True)
+    result = series(times, quaternions / np.where(abs(length - 1.0) < 0.1, length, np.nan))
+    if result is not None:
+        flips = np.einsum("ij,ij->i", result.values[1:], result.values[:-1]) < 0.0
+        result.values[1:] *= np.where(np.cumsum(flips) % 2, -1.0, 1.0)[:, None]
+    return result
+
+
+@dataclass
+class Recording:
+    path: Path
+    source: str  # in words, such as "PX4 v1.14.0 ULog"
+    position: Series  # m, NED
+    attitude: Series | None = None  # w, x, y, z
+    motors: Series | None = None  # commanded rotor speeds, as shares of the top speed
+    rotor_count: int | None = None
+    rotors: Array | None = None  # x, y (FRD) and yaw-torque sign, in the order of `motors`
+    top_speed: float | None = None  # rad/s, if the log holds real speeds
+    in_air: Series | None = None  # 1 while the autopilot thought it flew, or was armed
+    position_resets: Series | None = None  # m by which the estimator moved itself, and when
+    attitude_resets: Array | None = None  # s
+    velocity: Series | None = None  # the autopilot's own: for comparison, never an input
+    rates: Series | None = None  # rad/s, FRD; likewise
+    voltage: Series | None = None
+    notes: list[str] = field(default_factory=list)  # what was assumed
+    damage: list[str] = field(default_factory=list)  # what the file has lost

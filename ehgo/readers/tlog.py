@@ -1,0 +1,208 @@
+"""Ground stations' telemetry logs: MAVLink 1 or 2 packets, each after a big-endian time in µs."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pymavlink.dialects.v20 import common as mavlink
+
+from ehgo.errors import InputError
+from ehgo.readers import px4
+from ehgo.readers.frames import from_euler
+from ehgo.readers.motors import MULTIROTORS, speed_share, standard_rotors
+from ehgo.readers.recording import Recording, attitude_series, series
+from ehgo.readers.table import Array
+from ehgo.text import read_bytes
+
+MAX_BYTES = 250_000_000
+RECORD = re.compile(rb"\x00(?=[\x00-\x0e].{6}[\xfd\xfe].{7})", re.DOTALL)  # a time before 2100
+
+_EARTH_RADIUS = 6_371_000.0  # m
+_FIELDS = {
+    "HEARTBEAT": ("type", "autopilot", "base_mode"),
+    "SYS_STATUS": ("voltage_battery",),
+    "EXTENDED_SYS_STATE": ("landed_state",),
+    "ATTITUDE": ("time_boot_ms", "roll", "pitch", "yaw", "rollspeed", "pitchspeed", "yawspeed"),
+    "ATTITUDE_QUATERNION": (
+        "time_boot_ms", "q1", "q2", "q3", "q4", "rollspeed", "pitchspeed", "yawspeed"
+    ),
+    "LOCAL_POSITION_NED": ("time_boot_ms", "x", "y", "z", "vx", "vy", "vz"),
+    "GLOBAL_POSITION_INT": ("time_boot_ms", "lat", "lon", "relative_alt", "vx", "vy", "vz"),
+    "SERVO_OUTPUT_RAW": ("time_usec", "port", *(f"servo{n}_raw" for n in range(1, 17))),
+}  # fmt: skip
+_WANTED = {getattr(mavlink, f"MAVLINK_MSG_ID_{name}") for name in (*_FIELDS, "PARAM_VALUE")}
+_ARDUPILOT_FRAMES = {4: "quad", 6: "hex", 8: "octo"}
+
+Messages = dict[str, Array]  # by type: rows of the time, then the fields above
+
+
+def read_tlog(path: Path) -> Recording:
+    messages, parameters = _autopilot_messages(path)
+    kind, autopilot = (int(value) for value in messages["HEARTBEAT"][-1, 1:3])
+    if kind not in MULTIROTORS:
+        raise InputError(f"{path} has no usable multirotor flight: its MAV_TYPE is {kind}.")
+    boots = _use_boot_clock(messages)
+    beats = messages["HEARTBEAT"]
+    armed = series(beats[:, 0], beats[:, 3].astype(int) & mavlink.MAV_MODE_FLAG_SAFETY_ARMED > 0, 1)
+    if armed is None or not armed.values.any():
+        raise InputError(f"{path} has no usable flight: the vehicle was never armed.")
+
+    notes = ["Times are Unix time, spaced by the autopilot's clock and not by the radio's delays."]
+    if boots > 1:
+        notes.append(f"The autopilot restarted {boots - 1} times.")
+    local = messages["LOCAL_POSITION_NED"]
+    fixes = _flattened(messages["GLOBAL_POSITION_INT"])
+    if armed.held(local[:, 0]).sum() < 0.8 * armed.held(fixes[:, 0]).sum():
+        local = fixes
+        notes.append("Position is GLOBAL_POSITION_INT, from the first fix and the home altitude.")
+    position = series(local[:, 0], local[:, 2:5])
+    if position is None:
+        raise InputError(f"{path} has no usable flight: it holds no position messages with a fix.")
+
+    is_px4 = autopilot == mavlink.MAV_AUTOPILOT_PX4
+    source = "PX4 telemetry log" if is_px4 else "ArduPilot or other telemetry log"
+    flight = Recording(path, source, position, rotor_count=MULTIROTORS[kind], notes=notes)
+    flight.velocity, flight.in_air = series(local[:, 0], local[:, 5:8]), armed
+    states = messages["EXTENDED_SYS_STATE"]
+    if (states[:, 1] > mavlink.MAV_LANDED_STATE_ON_GROUND).any():
+        flight.in_air = series(states[:, 0], states[:, 1] > mavlink.MAV_LANDED_STATE_ON_GROUND, 1)
+    euler, turns = messages["ATTITUDE"], messages["ATTITUDE_QUATERNION"]
+    if len(euler) > len(turns):
+        turns = np.column_stack([euler[:, :2], from_euler(euler[:, 2:5]), euler[:, 5:]])
+    flight.attitude = attitude_series(turns[:, 0], turns[:, 2:6])
+    flight.rates = series(turns[:, 0], turns[:, 6:])
+    status = messages["SYS_STATUS"]
+    status = status[status[:, 1] != 0xFFFF]  # the value for "not measured"
+    flight.voltage = series(status[:, 0], status[:, 1] / 1000.0)
+    (_add_px4_motors if is_px4 else _add_ardupilot_motors)(
+        flight, messages["SERVO_OUTPUT_RAW"], parameters
+    )
+    return flight
+
+
+def _packets(raw: bytes) -> Iterator[tuple[float, Any]]:
+    """The wanted messages. Searching for each record's start steps over garbage of any length."""
+    parser, resume = mavlink.MAVLink(None), 0
+    for match in RECORD.finditer(raw):
+        start = match.start() + 8
+        if match.start() < resume:
+            continue
+        if raw[start] == mavlink.PROTOCOL_MARKER_V1:
+            identity, overhead = raw[start + 5], 8
+        else:
+            identity = int.from_bytes(raw[start + 7 : start + 10], "little")
+            overhead = 25 if raw[start + 2] & mavlink.MAVLINK_IFLAG_SIGNED else 12
+        if identity in _WANTED:
+            end = start + raw[start + 1] + overhead
+            try:
+                message = parser.decode(bytearray(raw[start:end]))
+            except (mavlink.MAVError, UnicodeDecodeError):
+                continue
+            resume = end
+            yield int.from_bytes(raw[start - 8 : start], "big") / 1e6, message
+
+
+def _autopilot_messages(path: Path) -> tuple[Messages, dict[str, float]]:
+    """What the most talkative autopilot sent. Ground stations and radios are in the file too."""
+    rows: dict[Any, dict[str, list[tuple[float, ...]]]] = defaultdict(lambda: defaultdict(list))
+    settings: dict[Any, dict[str, tuple[float, int]]] = defaultdict(dict)
+    autopilots: Counter[Any] = Counter()
+    for time, message in _packets(read_bytes(path, MAX_BYTES)):
+        sender, name = (message.get_srcSystem(), message.get_srcComponent()), message.get_type()
+        if name == "PARAM_VALUE":
+            settings[sender][message.param_id] = (message.param_value, message.param_type)
+            continue
+        rows[sender][name].append((time, *(getattr(message, key) for key in _FIELDS[name])))
+        if name == "HEARTBEAT" and message.type != mavlink.MAV_TYPE_GCS:
+            autopilots[sender] += message.autopilot != mavlink.MAV_AUTOPILOT_INVALID
+    if not autopilots.total():
+        raise InputError(f"{path} has no usable flight: it holds no heartbeat of an autopilot.")
+    sender = autopilots.most_common(1)[0][0]
+    messages = {
+        name: np.array(rows[sender][name], dtype=float).reshape(-1, 1 + len(keys))
+        for name, keys in _FIELDS.items()
+    }
+    # PX4 sends an integer parameter's bytes inside the float; ArduPilot converts the value.
+    bytewise = messages["HEARTBEAT"][-1, 2] == mavlink.MAV_AUTOPILOT_PX4
+    return messages, {
+        name: float(np.float32(value).view(np.int32))
+        if bytewise and kind == mavlink.MAV_PARAM_TYPE_INT32
+        else value
+        for name, (value, kind) in settings[sender].items()
+    }
+
+
+def _use_boot_clock(messages: Messages) -> int:
+    """Replace arrival times by the autopilot's, shifted to Unix time. Returns how many boots."""
+    stamped = [rows for name, rows in messages.items() if _FIELDS[name][0] == "time_boot_ms"]
+    arrival, uptime = np.vstack([rows[:, :2] for rows in stamped]).T
+    if len(arrival) == 0:
+        return 1
+    order = np.argsort(arrival, kind="stable")
+    arrival, uptime = arrival[order], uptime[order] / 1000.0
+    starts = np.r_[0, np.flatnonzero(np.diff(uptime) < -3.0) + 1]
+    # The least delayed packets give each boot's offset.
+    offsets = np.array([np.percentile(part, 2) for part in np.split(arrival - uptime, starts[1:])])
+    for name, rows in messages.items():
+        boot = (np.searchsorted(arrival[starts], rows[:, 0], side="right") - 1).clip(0)
+        nearby = np.interp(rows[:, 0], arrival, uptime - arrival) + rows[:, 0]
+        if _FIELDS[name][0] == "time_boot_ms":
+            rows[:, 0] = rows[:, 1] / 1000.0 + offsets[boot]
+        elif name == "SERVO_OUTPUT_RAW":  # 32 bits of µs wrap every 72 minutes
+            wrap = 2**32 / 1e6
+            own = rows[:, 1] / 1e6 + wrap * np.round((nearby - rows[:, 1] / 1e6) / wrap)
+            rows[:, 0] = np.where(abs(own - nearby) < 5.0, own, nearby) + offsets[boot]
+        else:
+            rows[:, 0] = nearby + offsets[boot]
+    return len(starts)
+
+
+def _flattened(fixes: Array) -> Array:
+    """GLOBAL_POSITION_INT rows in the layout and units of LOCAL_POSITION_NED."""
+    fixes = fixes[(fixes[:, 2] != 0) | (fixes[:, 3] != 0)]
+    degrees = (fixes[:, 2:4] - fixes[:1, 2:4]) / 1e7
+    north, east = np.radians((degrees + 180.0) % 360.0 - 180.0).T * _EARTH_RADIUS
+    east = east * np.cos(np.radians(fixes[:, 2] / 1e7))
+    return np.column_stack([fixes[:, :2], north, east, -fixes[:, 4] / 1e3, fixes[:, 5:] / 1e2])
+
+
+def _add_px4_motors(flight: Recording, servos: Array, parameters: dict[str, float]) -> None:
+    flight.rotors = px4.geometry(parameters, flight.rotor_count, flight.notes)
+    if flight.rotors is not None:
+        flight.rotor_count = len(flight.rotors)
+    if not flight.rotor_count or len(servos) == 0:
+        return
+    bank, outputs = px4.motor_outputs(parameters, flight.rotor_count)
+    ports = [servos[servos[:, 2] == port] for port in np.unique(servos[:, 2])]
+    servos = max(ports, key=lambda rows: rows[:, 3:][:, outputs].std(axis=0).min())
+    signal = px4.output_signal(servos[:, 3:][:, outputs], parameters, bank, flight.notes)
+    curve = px4.thrust_curve(parameters, flight.notes)
+    flight.motors = series(servos[:, 0], speed_share(signal, curve))
+
+
+def _add_ardupilot_motors(flight: Recording, servos: Array, parameters: dict[str, float]) -> None:
+    count, servos = flight.rotor_count, servos[servos[:, 2] == 0]
+    if not count or len(servos) == 0:
+        return
+    functions = {parameters.get(f"SERVO{n + 1}_FUNCTION"): n for n in range(16)}
+    outputs = [functions.get(33 + n if n < 8 else 74 + n, n) for n in range(count)]
+    low = parameters.get("MOT_PWM_MIN") or parameters.get("RC3_MIN", 1000.0)
+    high = parameters.get("MOT_PWM_MAX") or parameters.get("RC3_MAX", 2000.0)
+    top = parameters.get("MOT_SPIN_MAX") or parameters.get("MOT_THST_MAX") or 0.95
+    bottom = parameters.get("MOT_SPIN_MIN", parameters.get("THR_MIN", 150.0) / 1000.0)
+    low, high = low + bottom * (high - low), low + top * (high - low)
+    curve = parameters.get("MOT_THST_EXPO", 0.65)
+    signal = (servos[:, 3:][:, outputs] - low) / max(high - low, 1.0)
+    flight.motors = series(servos[:, 0], speed_share(signal, curve))
+    flight.notes.append(
+        f"Thrust is taken to rise from {low:.0f} to {high:.0f} µs with an expo of {curve:.2g}."
+    )
+    shape = {0.0: "+", 1.0: "X"}.get(parameters.get("FRAME_TYPE", parameters.get("FRAME", -1.0)))
+    # Classes 1 to 3 are the flat quad, hexa and octa; the rest have other orders.
+    if shape and count in _ARDUPILOT_FRAMES and parameters.get("FRAME_CLASS", 1) <= 3:
+        frame = f"{_ARDUPILOT_FRAMES[count]} {shape}"
+        flight.rotors = standard_rotors(frame) * (0.25, 0.25, 1.0)
+        flight.notes.append(f"The parameters name a {frame}; its arms are taken as 0.25 m.")
