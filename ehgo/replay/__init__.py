@@ -1,0 +1,1 @@
+"""Running the core over a logged flight, and saying what it shows."""

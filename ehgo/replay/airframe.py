@@ -1,0 +1,108 @@
+"""A model of someone else's aircraft: what the user says, then the log, then a stated guess."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ehgo.errors import InputError
+from ehgo.readers.motors import standard_frames, standard_rotors
+from ehgo.readers.recording import Mask, Recording
+from ehgo.readers.table import Array
+from ehgo.replay.signals import rotations, shrunk, smoothed
+from firmware_core import design
+from firmware_core.records import DT, GRAVITY
+
+TYPICAL_ARM = 0.25  # m
+TYPICAL_TOP_SPEED = 1000.0  # rad/s; only its product with the thrust coefficient matters
+TYPICAL_TIME_CONSTANT = 0.05  # s
+TYPICAL_TORQUE_RATIO = 0.06  # of the arm
+GYRATION = np.array([0.45, 0.45, 0.6])  # radii of gyration, in arms
+LEAST_MOTOR_RATE = 40.0  # Hz; slower logs alias the commands that turn the aircraft
+
+
+@dataclass
+class Airframe:
+    """The `vehicle.*` constants, each None until someone has stated it."""
+
+    rotors: Array | None = None  # x, y (m, FRD) and yaw-torque sign, in the log's motor order
+    arm: float | None = None
+    mass: float | None = None
+    inertia: Array | None = None
+    thrust_coefficient: float | None = None
+    torque_ratio: float | None = None
+    rotor_time_constant: float | None = None
+    rotor_speed_max: float | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def top_speed(self, flight: Recording) -> float:
+        return flight.top_speed or self.rotor_speed_max or TYPICAL_TOP_SPEED
+
+
+def arm_of(rotors: Array) -> float:
+    return float(np.hypot(rotors[:, 0], rotors[:, 1]).mean())
+
+
+def find_rotors(flight: Recording, stated: Airframe, times: Array, flying: Mask) -> Array | None:
+    """The geometry in metres, or None if nothing tells which motor is where."""
+    rotors = stated.rotors
+    if rotors is not None and flight.rotor_count not in (None, len(rotors)):
+        raise InputError(
+            f"{flight.path} has {flight.rotor_count} motors, but vehicle.layout has {len(rotors)}."
+            " Give this aircraft's layout, or none."
+        )
+    if rotors is None:
+        rotors = flight.rotors
+    if rotors is None:
+        rotors = _rotors_from_motion(flight, times, flying, stated.notes)
+    if rotors is not None and stated.arm:
+        rotors = rotors * [stated.arm / arm_of(rotors), stated.arm / arm_of(rotors), 1.0]
+    return rotors
+
+
+def _rotors_from_motion(
+    flight: Recording, times: Array, flying: Mask, notes: list[str]
+) -> Array | None:
+    """The usual motor order whose torques best match how the aircraft turned."""
+    motors, attitude = flight.motors, flight.attitude
+    if motors is None or attitude is None or min(motors.rate, attitude.rate) < LEAST_MOTOR_RATE:
+        return None
+    usable = shrunk(flying & motors.covers(times) & attitude.covers(times), 0.5)
+    if usable.sum() * DT < 2.0:
+        return None
+    count = motors.values.shape[1]
+    orders = {f"{name} in PX4's order": standard_rotors(name) for name in standard_frames(count)}
+    for name, (rotors, _) in design.LAYOUTS.items():
+        if rotors == count:
+            orders[f"{name}, clockwise from the front right"] = design.named_rotors(name, 1.0)
+
+    def band(rows: Array) -> Array:
+        rows = smoothed(rows, 20.0) - smoothed(rows, 3.0)
+        return np.asarray(rows[usable] / (np.linalg.norm(rows[usable], axis=0) + 1e-12))
+
+    turning = band(np.gradient(body_rates(attitude.at(times)), DT, axis=0))
+    forces = motors.at(times - TYPICAL_TIME_CONSTANT) ** 2
+    matches = {
+        name: (band(forces @ design.effectiveness(rotors, 1.0)[1:].T) * turning).sum(axis=0)
+        for name, rotors in orders.items()
+    }
+    best = max(matches, key=lambda name: matches[name][:2].sum(), default=None)
+    if best is None or matches[best][:2].min() < 0.4:
+        return None
+    notes.append(
+        f"The motors are taken as {best}: that order best explains roll and pitch (correlation "
+        f"{matches[best][:2].mean():.2f}). Arms are {TYPICAL_ARM} m unless vehicle.arm is set."
+    )
+    return orders[best] * [TYPICAL_ARM, TYPICAL_ARM, -1.0 if matches[best][2] < -0.1 else 1.0]
+
+
+def body_rates(attitudes: Array) -> Array:
+    """rad/s, FRD, at each tick, by central differences."""
+    turns = rotations(attitudes)
+    steps = (turns[:-1].inv() * turns[1:]).as_rotvec() / DT
+    return np.vstack([steps[:1], 0.5 * (steps[1:] + steps[:-1]), steps[-1:]])
+
+
+def hover_scale(shares: Array, down: Array, flying: Mask) -> float:
+    """Full thrust of one rotor per kg (N/kg), such that the rotors usually carry the weight."""
+    lift = smoothed((shares**2).sum(axis=1) * down, 3.0)
+    return GRAVITY / max(float(np.median(lift[flying])), 1e-3)

@@ -1,0 +1,67 @@
+"""The estimates of a replay, one row a tick, and their export."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ehgo.readers.recording import Mask
+from ehgo.readers.table import Array
+from firmware_core.records import Record, layout, vector
+
+ESTIMATES = layout(
+    vector("position"),  # m, NED
+    vector("velocity"),
+    vector("disturbance"),  # m/s^2, NED
+    vector("angular_velocity"),  # rad/s, FRD
+    vector("angular_disturbance"),  # rad/s^2
+)
+FIELDS = ESTIMATES.names or ()
+CHUNK = 20_000  # ticks held at full width at a time
+
+
+@dataclass
+class Estimates:
+    times: Array  # s, the log's clock
+    rows: Record  # ESTIMATES; NaN where the data cannot support a value
+    airborne: Mask
+    mass: float | None = None  # kg, if it is known
+    inertia: Array | None = None  # kg m^2
+    notes: list[str] = field(default_factory=list)  # what was assumed
+    limits: list[str] = field(default_factory=list)  # what the data cannot support
+
+    @property
+    def force(self) -> Array:
+        """The disturbance in N, NED; NaN without a mass."""
+        return np.asarray(self.rows["disturbance"] * (self.mass or np.nan))
+
+    @property
+    def torque(self) -> Array:
+        """The disturbance in N m, FRD; NaN without an inertia."""
+        inertia = np.nan if self.inertia is None else self.inertia
+        return np.asarray(self.rows["angular_disturbance"] * inertia)
+
+
+def write_csv(estimates: Estimates, path: Path) -> None:
+    """One row for each tick that has a position. What is not known is an empty cell."""
+    rows = estimates.rows
+    groups = {
+        "": rows["position"],
+        "v": rows["velocity"],
+        "disturbance_": rows["disturbance"],
+        "rate_": rows["angular_velocity"],
+        "angular_disturbance_": rows["angular_disturbance"],
+        "force_": estimates.force,
+        "torque_": estimates.torque,
+    }
+    headings = ["t", *(prefix + axis for prefix in groups for axis in "xyz")]
+    line = ",".join(["%.4f"] + ["%.5f"] * 3 + ["%.6g"] * (len(headings) - 4)) + "\n"
+    known = np.flatnonzero(np.isfinite(rows["position"][:, 0]))
+    with path.open("x", encoding="utf-8", newline="") as file:
+        file.write(",".join([*headings, "airborne"]) + "\n")
+        line = line.replace("\n", ",%d\n")
+        for start in range(0, len(known), CHUNK):
+            part = known[start : start + CHUNK]
+            columns = (estimates.times, *groups.values(), estimates.airborne)
+            table = np.column_stack([column[part] for column in columns]).tolist()
+            file.write("".join(line % tuple(row) for row in table).replace("nan", ""))

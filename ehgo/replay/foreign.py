@@ -1,0 +1,219 @@
+"""The core's observers, run over a flight that another controller flew."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ehgo.errors import InputError
+from ehgo.readers.recording import Mask, Recording, Series
+from ehgo.readers.table import Array
+from ehgo.replay import airframe as guesses
+from ehgo.replay import signals
+from ehgo.replay.airframe import Airframe
+from ehgo.replay.estimates import CHUNK, ESTIMATES, FIELDS, Estimates
+from firmware_core import design, records
+from firmware_core.records import DT, GRAVITY, Record
+from firmware_core.replay import CONTEXT, observe_ticks
+
+MAX_DURATION = 4 * 3600.0  # s
+LEAST_RATE = 0.5  # Hz of position
+_DISTURBANCE_NOISE = 0.15  # m/s^2 that position noise may put into the estimate
+_LEAST_ATTITUDE_RATE = 8.0  # Hz for body rates
+_LEVEL = np.array([1.0, 0.0, 0.0, 0.0])
+
+
+@dataclass
+class _Samples:
+    """What the observers are fed, tick by tick."""
+
+    position: Series
+    sample: Array  # index of the position that arrives at each tick, or -1
+    new_position: Mask
+    attitudes: Array
+    new_attitude: Mask
+    speeds: Array  # rad/s
+    airborne: Mask
+
+
+def tick_times(flight: Recording) -> Array:
+    first, last = flight.position.times[[0, -1]]
+    if last - first > MAX_DURATION:
+        raise InputError(
+            f"{flight.path} spans {(last - first) / 3600:.1f} hours; the limit is "
+            f"{MAX_DURATION / 3600:.0f}. Split it, or check the unit of its times."
+        )
+    if last - first < 0.5 or flight.position.rate < LEAST_RATE:
+        raise InputError(
+            f"{flight.path} has no usable flight: {last - first:.1f} s of position at "
+            f"{flight.position.rate:.2g} Hz. At least 0.5 s at {LEAST_RATE} Hz is needed."
+        )
+    return np.asarray(first + DT * np.arange(math.floor((last - first) / DT + 1e-3) + 1))
+
+
+def estimate(flight: Recording, stated: Airframe, times: Array) -> Estimates:
+    """Velocity and disturbances from position, attitude and motor commands alone."""
+    flying = signals.airborne(flight, times)
+    if flying.sum() * DT < 0.3:
+        raise InputError(f"{flight.path} has no usable flight: the aircraft never left the ground.")
+    result = Estimates(times, np.zeros(len(times), ESTIMATES), flying, stated.mass)
+    continuous, offset = signals.without_resets(flight)
+    position = signals.without_spikes(continuous)
+    if spikes := len(continuous.times) - len(position.times):
+        result.notes.append(f"{spikes} position samples were spikes and were left out.")
+
+    has_attitude = np.zeros(len(times), dtype=bool)
+    attitudes = np.tile(_LEVEL, (len(times), 1))
+    if flight.attitude is not None:
+        has_attitude, attitudes = flight.attitude.covers(times), flight.attitude.at(times)
+        attitudes /= np.linalg.norm(attitudes, axis=1, keepdims=True)
+    new_attitude = np.diff(has_attitude.astype(int), prepend=0) > 0
+    if flight.attitude_resets is not None and flight.attitude is not None:
+        for reset in flight.attitude_resets:  # the jump is spread over one interpolated step
+            new_attitude |= abs(times - reset + 0.5 / flight.attitude.rate) < 1 / flight.attitude.rate
+
+    rotors = guesses.find_rotors(flight, stated, times, flying)
+    params, speeds = _model(flight, stated, rotors, result, attitudes)
+    bandwidth = _set_bandwidths(params, flight, position, result.notes)
+    sample = np.searchsorted(position.times, times + 1e-6) - 1
+    has_position = position.covers(times)
+    fresh = np.diff(sample, prepend=-1) > 0
+    silence = position.times[sample] - position.times[np.r_[sample[0], sample[:-1]]]
+    new_position = fresh & (silence > position.longest_step)
+    samples = _Samples(
+        position, np.where(fresh, sample, -1), new_position, attitudes, new_attitude, speeds,
+        flying & has_attitude,
+    )  # fmt: skip
+    _observe(params, samples, result)
+
+    rows = result.rows
+    rows["position"] += offset.held(times)
+    has_motors = np.zeros_like(flying) if flight.motors is None else flight.motors.covers(times)
+    settled = signals.shrunk(flying & has_attitude, 0.3)
+    for name in ("position", "velocity"):
+        rows[name][~has_position] = np.nan
+    rows["disturbance"][~(settled & signals.shrunk(has_position, 2.0 / bandwidth))] = np.nan
+    rows["disturbance"][~has_motors, 2] = np.nan
+    rows["angular_velocity"][~has_attitude] = np.nan
+    rows["angular_disturbance"][~(settled & has_motors & signals.shrunk(~new_attitude, 0.3))] = np.nan
+    _keep_what_is_supported(flight, rotors, result)
+    result.notes += stated.notes
+    return result
+
+
+def _model(
+    flight: Recording, stated: Airframe, rotors: Array | None, result: Estimates, attitudes: Array
+) -> tuple[Record, Array]:
+    """The core's parameters, and the rotor commands (rad/s) over each tick."""
+    times, notes, mass = result.times, result.notes, stated.mass or 1.0
+    down = 1.0 - 2.0 * (attitudes[:, 1] ** 2 + attitudes[:, 2] ** 2)
+    top, motors = stated.top_speed(flight), flight.motors
+    if motors is None:
+        shares = np.sqrt(0.5 / down.clip(0.5))[:, None]  # one rotor, which holds the height
+    else:
+        shares = motors.at(times - DT if motors.rate > 0.9 / DT else times - DT / 2)
+    coefficient = mass * guesses.hover_scale(shares, down, result.airborne) / top**2
+    if motors is not None:
+        if stated.thrust_coefficient and stated.mass and (stated.rotor_speed_max or flight.top_speed):
+            coefficient = stated.thrust_coefficient
+            notes.append("Thrust is from the stated mass, thrust coefficient and top speed.")
+        else:
+            hover = mass * GRAVITY / (shares.shape[1] * coefficient * top**2)
+            notes.append(
+                f"Thrust is scaled so that the rotors usually carry the weight (at {hover:.0%} "
+                "of full thrust). A constant vertical force therefore cannot show; changes do."
+            )
+        if motors.rate < guesses.LEAST_MOTOR_RATE:
+            # Aliased differences between motors would spin the model; keep their slow part.
+            common = (shares**2).mean(axis=1, keepdims=True)
+            shares = np.sqrt((common + signals.smoothed(shares**2 - common, 0.3 * motors.rate)).clip(0))
+
+    params = records.new(records.PARAMS)
+    frame, count = params["airframe"], shares.shape[1]
+    lag = stated.rotor_time_constant or guesses.TYPICAL_TIME_CONSTANT
+    frame["rotors"], frame["mass"], frame["thrust_coefficient"] = count, mass, coefficient
+    frame["rotor_decay"], frame["rotor_mean_decay"] = design.rotor_decays(lag)
+    frame["inertia"] = 1.0
+    params["position_gate"] = params["attitude_gate"] = math.inf
+    if motors is not None and not stated.rotor_time_constant:
+        notes.append(f"The rotors' time constant is taken as {lag} s (vehicle.rotor_time_constant).")
+    if motors is not None and rotors is not None:
+        arm = guesses.arm_of(rotors)
+        ratio = stated.torque_ratio or guesses.TYPICAL_TORQUE_RATIO * arm
+        frame["effectiveness"][:, :count] = design.effectiveness(rotors, ratio)
+        frame["inertia"] = mass * (guesses.GYRATION * arm) ** 2
+        if stated.inertia is not None and stated.mass:
+            frame["inertia"] = stated.inertia
+        else:
+            notes.append(
+                f"Inertia is a typical one for {arm:.2f} m arms (vehicle.inertia, with "
+                "vehicle.mass). Steady torques in N m do not depend on it; quick ones do."
+            )
+        if not stated.torque_ratio:
+            notes.append(f"Yaw torque is taken as {ratio:.3f} m times thrust (vehicle.torque_ratio).")
+        result.inertia = frame["inertia"].copy() if stated.mass else None
+    return params, shares * top
+
+
+def _set_bandwidths(params: Record, flight: Recording, position: Series, notes: list[str]) -> float:
+    """As high as the sample rate and the noise allow. Returns the position observer's (rad/s)."""
+    rate, noise = min(position.rate, 1.0 / DT), max(signals.noise_of(position), 1e-6)
+    # White noise reaches the disturbance estimate as about noise w^2 sqrt(w / rate).
+    quiet = (_DISTURBANCE_NOISE * math.sqrt(rate) / noise) ** 0.4
+    bandwidth = max(min(rate, 20.0, quiet), min(0.5 * rate, 2.0))
+    # The drive is per tick: with fewer samples, more of it gives the same poles.
+    params["gains"]["translation_drive"] = design.drive([0, 0, bandwidth, 0]) / (rate * DT)
+    turning = 30.0 if flight.attitude is None else float(np.clip(1.5 * flight.attitude.rate, 30, 50))
+    params["gains"]["rotation_drive"] = design.drive([0, 0, turning, 0])
+    notes.append(
+        f"Position comes at {position.rate:.3g} Hz with about {1e3 * noise:.2g} mm of noise, so its "
+        f"observer runs at {bandwidth:.1f} rad/s. Forces faster than that do not show."
+    )
+    return bandwidth
+
+
+def _observe(params: Record, samples: _Samples, result: Estimates) -> None:
+    state = records.new(records.STATE)
+    for start in range(0, len(result.times), CHUNK):
+        part = slice(start, start + CHUNK)
+        index = samples.sample[part]
+        inputs, context = np.zeros(len(index), records.INPUTS), np.zeros(len(index), CONTEXT)
+        inputs["has_position"], inputs["has_attitude"] = index >= 0, True
+        inputs["position"] = samples.position.values[index]
+        inputs["position_age"] = result.times[part] - samples.position.times[index]
+        inputs["attitude"] = samples.attitudes[part]
+        context["rotor_commands"][:, : samples.speeds.shape[1]] = samples.speeds[part]
+        for name in ("airborne", "new_position", "new_attitude"):
+            context[name] = getattr(samples, name)[part]
+        outputs = np.zeros(len(index), records.OUTPUTS)
+        observe_ticks(params, state, inputs, context, outputs)
+        for name in FIELDS:
+            result.rows[name][part] = outputs[name]
+
+
+def _keep_what_is_supported(flight: Recording, rotors: Array | None, result: Estimates) -> None:
+    rows, limits, motors, attitude = result.rows, result.limits, flight.motors, flight.attitude
+    if attitude is None:
+        limits.append("There is no attitude, so only position and velocity are estimated.")
+        return
+    if attitude.rate < _LEAST_ATTITUDE_RATE:
+        rows["angular_velocity"] = np.nan
+        limits.append(f"Attitude at {attitude.rate:.2g} Hz is too slow for body rates.")
+    slowest = min(attitude.rate, flight.position.rate, math.inf if motors is None else motors.rate)
+    rows["disturbance"] = signals.smoothed(rows["disturbance"], min(0.4 * slowest, 20.0))
+    if motors is None:
+        limits.append("There are no motor commands, so no vertical force and no torque.")
+        return
+    if rotors is None:
+        rows["angular_disturbance"] = np.nan
+        limits.append("Nothing says which motor is where, so no torque. Set vehicle.layout.")
+    else:
+        band = min(0.2 * min(motors.rate, attitude.rate), 10.0)
+        rows["angular_disturbance"] = signals.smoothed(rows["angular_disturbance"], band)
+        if motors.rate < guesses.LEAST_MOTOR_RATE:
+            limits.append(
+                f"Motor commands at {motors.rate:.2g} Hz show only torques that last longer than "
+                f"about {2.0 / band:.1g} s; faster ones are smoothed away."
+            )
+    if result.mass is None:
+        limits.append("The log has no mass: forces are per kg. For N and N m, set vehicle.mass.")

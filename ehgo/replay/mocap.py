@@ -1,0 +1,136 @@
+"""Finding when, and in which axes, a motion-capture export saw a logged flight."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import fft
+
+from ehgo.errors import InputError
+from ehgo.readers.recording import Series, series
+from ehgo.readers.table import Array
+from ehgo.readers.tracks import Track
+from ehgo.replay.foreign import MAX_DURATION
+from ehgo.replay.signals import without_spikes
+
+_STEP = 0.05  # s, of the coarse search
+_WORST_MISFIT = 0.35  # distance left over, as a share of the motion
+_LEAST_MOTION = 0.03  # m RMS
+# Each way a file's axes can stand, as a turn that puts the true vertical on z.
+_UPRIGHT = [np.roll(np.eye(3), shift, axis=0) * [[1.0], [sign], [sign]]
+            for sign, shift in itertools.product((1.0, -1.0), range(3))]  # fmt: skip
+
+
+@dataclass
+class Alignment:
+    offset: float  # s, the log's time at the export's first row
+    position: Series  # the export, on the log's clock and axes
+    residual: float  # m, median distance between the two
+    notes: list[str]
+
+
+def align(track: Track, logged: Series, path: Path) -> Alignment:
+    seen = series(track.times, track.positions)
+    if seen is None or seen.times[-1] > MAX_DURATION:
+        raise InputError(f"{path} is too short or too long to align. Export the flight's take.")
+    seen = without_spikes(seen)
+    coarse, doubt = _search(seen, logged, path)
+    offsets = coarse + np.arange(-0.3, 0.3001, 0.01)
+    stride = max(len(logged.times) // 5000, 1)
+    times, positions = logged.times[::stride], logged.values[::stride]
+    shared = seen.covers(times - offsets[0]) & seen.covers(times - offsets[-1])
+    times, positions = times[shared], positions[shared]
+    if len(times) < 5:
+        raise InputError(f"{path} overlaps the log too briefly to align. Export a longer take.")
+
+    # The file's own vertical stands unless another fits clearly better.
+    costs = [_fit(seen.at(times - coarse) @ turn.T, positions)[0] for turn in _UPRIGHT]
+    choice = int(np.argmin(costs)) if min(costs) < 0.8 * costs[0] else 0
+    upright = Series(seen.times, seen.values @ _UPRIGHT[choice].T)
+    costs = [_fit(upright.at(times - offset), positions)[0] for offset in offsets]
+    best = int(np.clip(np.argmin(costs), 1, len(offsets) - 2))
+    before, here, after = costs[best - 1 : best + 2]
+    vertex = 0.5 * (before - after) / max(before - 2.0 * here + after, 1e-15)
+    offset = float(offsets[best] + 0.01 * np.clip(vertex, -1.0, 1.0))
+
+    _, turn, shift = _fit(upright.at(times - offset), positions)
+    position = Series(seen.times + offset, upright.values @ turn.T + shift)
+    residual = float(np.median(np.linalg.norm(position.at(times) - positions, axis=1)))
+    heading = math.degrees(math.atan2(turn[1, 0], turn[0, 0]))
+    axes = "as read" if choice == 0 else "not the one assumed, and was corrected"
+    notes = [
+        f"{track.name} in {path.name} starts at log time {offset:.2f} s. Its vertical is {axes}; "
+        f"it is turned by {heading:.1f} degrees and moved by {np.linalg.norm(shift):.2f} m to fit "
+        f"the log, from which it then lies {100 * residual:.1f} cm (median). The offset includes "
+        "any lag of the autopilot's own estimate.",
+        *doubt,
+        *track.notes,
+    ]
+    return Alignment(offset, position, residual, notes)
+
+
+def _fit(moving: Array, fixed: Array) -> tuple[float, Array, Array]:
+    """Cost, turn about the vertical and shift that lay `moving` on `fixed`, despite outliers."""
+    weights = np.ones(len(fixed))
+    for _ in range(6):
+        centres = [np.average(points, axis=0, weights=weights) for points in (moving, fixed)]
+        ours, theirs = (moving - centres[0]) @ [1, 1j, 0], (fixed - centres[1]) @ [1, 1j, 0]
+        angle = np.angle((weights * theirs * ours.conj()).sum())
+        cosine, sine = math.cos(angle), math.sin(angle)
+        turn = np.array([[cosine, -sine, 0.0], [sine, cosine, 0.0], [0.0, 0.0, 1.0]])
+        shift = centres[1] - turn @ centres[0]
+        misses = np.sqrt(((moving @ turn.T + shift - fixed) ** 2).sum(axis=1) + 0.005**2)
+        weights = 1.0 / misses
+    return float(misses.mean()), turn, shift
+
+
+def _gridded(samples: Series) -> Array:
+    """Rows of 1, x, y, z and the squared length, about the mean; zeros in a dropout."""
+    times = np.arange(samples.times[0], samples.times[-1], _STEP)
+    points = samples.at(times) - samples.values.mean(axis=0)
+    rows = np.column_stack([np.ones(len(times)), points, (points**2).sum(axis=1)])
+    return np.asarray(rows * samples.covers(times)[:, None])
+
+
+def _search(seen: Series, logged: Series, path: Path) -> tuple[float, list[str]]:
+    """The offset at which some rotation best lays one path on the other: Kabsch at every lag."""
+    ours, theirs = _gridded(seen), _gridded(logged)
+    size = fft.next_fast_len(len(ours) + len(theirs), real=True)
+    left, right = fft.rfft(ours, size, axis=0).conj(), fft.rfft(theirs, size, axis=0)
+    sums = fft.irfft(left[:, :, None] * right[:, None, :], size, axis=0)
+    lags = np.arange(1 - len(ours), len(theirs))
+    overlap = sums[lags, 0, 0]
+    lags = lags[overlap > max(0.25 * overlap.max(initial=0.0), 2.0 / _STEP)]
+    sums = sums[lags] / sums[lags, :1, :1]
+    overlap = overlap[lags + len(ours) - 1]
+    our_mean, their_mean = sums[:, 1:4, 0], sums[:, 0, 1:4]
+    our_spread = sums[:, 4, 0] - (our_mean**2).sum(axis=1)
+    their_spread = sums[:, 0, 4] - (their_mean**2).sum(axis=1)
+    moving = np.minimum(our_spread, their_spread) > _LEAST_MOTION**2
+    if not moving.any():
+        raise InputError(
+            f"{path} cannot be aligned: it and the log must share 2 s in which the aircraft "
+            f"moves by {100 * _LEAST_MOTION:.0f} cm or more. Check the take and the object."
+        )
+    covariance = sums[:, 1:4, 1:4] - our_mean[:, :, None] * their_mean[:, None, :]
+    singular = np.linalg.svd(covariance, compute_uv=False)
+    agreement = singular[:, :2].sum(axis=1) + singular[:, 2] * np.sign(np.linalg.det(covariance))
+    spread = np.maximum(our_spread + their_spread, 1e-12)
+    misfit = np.where(moving, np.sqrt((2.0 - 4.0 * agreement / spread).clip(0.0)), 2.0)
+    # A short overlap fits by chance more easily than a long one.
+    score = (misfit + 0.02) * overlap.max() / overlap
+    best = int(np.argmin(np.where(misfit < _WORST_MISFIT, score, 100.0 + misfit)))
+    if misfit[best] >= _WORST_MISFIT:
+        raise InputError(
+            f"{path} does not match the log at any offset: at best the paths differ by "
+            f"{misfit[best]:.0%} of the motion. Check that it is this flight, object and unit."
+        )
+    offsets = logged.times[0] - seen.times[0] + lags * _STEP
+    rival = (abs(offsets - offsets[best]) > 1.0) & (score < 1.2 * score[best])
+    doubt = [
+        f"The alignment is ambiguous: an offset of {other:.1f} s fits nearly as well."
+        for other in offsets[rival][np.argsort(score[rival])[:1]]
+    ]
+    return float(offsets[best]), doubt

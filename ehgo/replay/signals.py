@@ -1,0 +1,87 @@
+"""Small operations on evenly spaced rows, shared by replay and identification."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from ehgo.readers.recording import Mask, Recording, Series
+from ehgo.readers.table import Array
+from firmware_core.records import DT
+
+_THRUST_CUT = 1.5  # s of low throttle that is still flight
+
+
+def runs(mask: Mask) -> list[slice]:
+    """Each unbroken stretch of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return [slice(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
+
+
+def shrunk(mask: Mask, seconds: float) -> Mask:
+    """`mask` without the first and last `seconds` of each stretch."""
+    size = 2 * round(seconds / DT) + 1
+    return np.asarray(ndimage.minimum_filter1d(mask, size, mode="constant"), dtype=bool)
+
+
+def smoothed(rows: Array, bandwidth: float) -> Array:
+    """Low-passed at `bandwidth` (rad/s) with no lag. NaN rows stay NaN and do not spread."""
+    known = np.isfinite(rows)
+    # Three boxes make nearly a Gaussian, in a time that does not depend on its width.
+    size = 2 * round(math.sqrt(math.log(2.0)) / bandwidth / DT) + 1
+    total, weight = np.where(known, rows, 0.0), known.astype(float)
+    for _ in range(3):
+        total = ndimage.uniform_filter1d(total, size, axis=0, mode="nearest")
+        weight = ndimage.uniform_filter1d(weight, size, axis=0, mode="nearest")
+    return np.where(known, total / np.maximum(weight, 1e-9), np.nan)
+
+
+def rotations(quaternions: Array) -> Rotation:
+    return Rotation.from_quat(quaternions[:, [1, 2, 3, 0]])
+
+
+def noise_of(samples: Series) -> float:
+    """A robust standard deviation of the noisiest column, from its third differences."""
+    changes = abs(np.diff(samples.values, n=3, axis=0))
+    return float(np.percentile(changes, 68, axis=0).max()) / math.sqrt(20.0)
+
+
+def without_spikes(samples: Series) -> Series:
+    """Drop samples far from the median of their neighbours, which smooth motion never is."""
+    size = 2 * int(np.clip(0.05 * samples.rate, 1, 7)) + 1
+    middle = ndimage.median_filter(samples.values, size=(size, 1), mode="nearest")
+    turning = 10.0 * (size / 2 / samples.rate) ** 2  # m that 2 g makes of a path's corner
+    good = abs(samples.values - middle).max(axis=1) < 0.02 + turning + 8.0 * noise_of(samples)
+    return Series(samples.times[good], samples.values[good]) if good.sum() >= 5 else samples
+
+
+def without_resets(flight: Recording) -> tuple[Series, Series]:
+    """Position with its estimator's own jumps taken out, and the offset to put them back."""
+    position, resets = flight.position, flight.position_resets
+    offset = Series(np.array([-np.inf]), np.zeros((1, 3)))
+    if resets is not None:
+        total = np.vstack([offset.values, resets.values.cumsum(axis=0)])
+        offset = Series(np.r_[offset.times, resets.times], total)
+    return Series(position.times, position.values - offset.held(position.times)), offset
+
+
+def airborne(flight: Recording, times: Array) -> Mask:
+    """When the rotors carried the aircraft: it says it flies, and thrust is near a hover's."""
+    flying = np.ones(len(times), dtype=bool)
+    if flight.in_air is not None:
+        flying = flight.in_air.held(times)[:, 0] > 0.5
+    if flight.motors is None or not flying.any():
+        return flying
+    thrust = Series(flight.motors.times, (flight.motors.values**2).mean(axis=1, keepdims=True))
+    lift, depth = thrust.at(times)[:, 0], flight.position.at(times)[:, 2]
+    powered = flying & (lift > 0.3 * np.percentile(lift[flying], 99))
+    if not powered.any():
+        return powered
+    high = powered & (depth < np.percentile(depth[flying], 99) - 0.3)
+    hover = np.median(lift[high]) if high.sum() * DT > 1.0 else np.percentile(lift[powered], 75)
+    carried = flying & (lift > 0.7 * hover)
+    for gap in runs(~carried):
+        if gap.start > 0 and gap.stop < len(times) and (gap.stop - gap.start) * DT < _THRUST_CUT:
+            carried[gap] = flying[gap]
+    return carried
