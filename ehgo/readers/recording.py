@@ -49,7 +49,7 @@ def series(times: ArrayLike, values: ArrayLike, least: int = 5) -> Series | None
     clock = np.asarray(times, dtype=float)
     if len(clock) < least:
         return None
-    rows = np.asarray(values, dtype=float).reshape(len(clock), -1)
+    rows = np.c_[np.asarray(values, dtype=float)]
     good = np.flatnonzero(np.isfinite(clock) & (abs(rows) < 1e12).all(axis=1))
     clock, first = np.unique(clock[good], return_index=True)
     return Series(clock, rows[good[first]]) if len(clock) >= least else None
@@ -75,6 +75,7 @@ class Recording:
     rotor_count: int | None = None
     rotors: Array | None = None  # x, y (FRD) and yaw-torque sign, in the order of `motors`
     top_speed: float | None = None  # rad/s, if the log holds real speeds
+    collective_only: bool = False  # an autopilot mixed the motors; only their sum was commanded
     in_air: Series | None = None  # 1 while the autopilot thought it flew, or was armed
     position_resets: Series | None = None  # m by which the estimator moved itself, and when
     attitude_resets: Array | None = None  # s

@@ -22,9 +22,10 @@ LEAST_MOTOR_RATE = 40.0  # Hz; slower logs alias the commands that turn the airc
 
 @dataclass
 class Airframe:
-    """The `vehicle.*` constants, each None until someone has stated it."""
+    """The constants of the config that apply, each None until someone has stated it."""
 
     rotors: Array | None = None  # x, y (m, FRD) and yaw-torque sign, in the log's motor order
+    named_layout: bool = False  # `rotors` came from a name, so their order is ours
     arm: float | None = None
     mass: float | None = None
     inertia: Array | None = None
@@ -32,6 +33,7 @@ class Airframe:
     torque_ratio: float | None = None
     rotor_time_constant: float | None = None
     rotor_speed_max: float | None = None
+    force_observer: float | None = None  # rad/s, in place of the bandwidth fitted to the data
     notes: list[str] = field(default_factory=list)
 
     def top_speed(self, flight: Recording) -> float:
@@ -50,7 +52,9 @@ def find_rotors(flight: Recording, stated: Airframe, times: Array, flying: Mask)
             f"{flight.path} has {flight.rotor_count} motors, but vehicle.layout has {len(rotors)}."
             " Give this aircraft's layout, or none."
         )
-    if rotors is None:
+    if stated.named_layout and flight.rotors is not None:
+        stated.notes.append("The log's own motor order is used, not the named vehicle.layout.")
+    if rotors is None or (stated.named_layout and flight.rotors is not None):
         rotors = flight.rotors
     if rotors is None:
         rotors = _rotors_from_motion(flight, times, flying, stated.notes)
@@ -76,17 +80,18 @@ def _rotors_from_motion(
             orders[f"{name}, clockwise from the front right"] = design.named_rotors(name, 1.0)
 
     def band(rows: Array) -> Array:
-        rows = smoothed(rows, 20.0) - smoothed(rows, 3.0)
+        rows = smoothed(rows, 12.0) - smoothed(rows, 5.0)
         return np.asarray(rows[usable] / (np.linalg.norm(rows[usable], axis=0) + 1e-12))
 
     turning = band(np.gradient(body_rates(attitude.at(times)), DT, axis=0))
-    forces = motors.at(times - TYPICAL_TIME_CONSTANT) ** 2
-    matches = {
-        name: (band(forces @ design.effectiveness(rotors, 1.0)[1:].T) * turning).sum(axis=0)
-        for name, rotors in orders.items()
-    }
+    delayed = [motors.at(times - lag) ** 2 for lag in (0.03, 0.08, 0.15)]
+    matches = {}
+    for name, rotors in orders.items():
+        levers = design.effectiveness(rotors, 1.0)[1:].T
+        by_lag = [(band(forces @ levers) * turning).sum(axis=0) for forces in delayed]
+        matches[name] = max(by_lag, key=lambda match: match[:2].sum())
     best = max(matches, key=lambda name: matches[name][:2].sum(), default=None)
-    if best is None or matches[best][:2].min() < 0.4:
+    if best is None or matches[best][:2].min() < 0.25:
         return None
     notes.append(
         f"The motors are taken as {best}: that order best explains roll and pitch (correlation "

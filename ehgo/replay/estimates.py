@@ -27,6 +27,7 @@ class Estimates:
     airborne: Mask
     mass: float | None = None  # kg, if it is known
     inertia: Array | None = None  # kg m^2
+    rotors: Array | None = None  # x, y (m, FRD) and yaw-torque sign, if they are known
     notes: list[str] = field(default_factory=list)  # what was assumed
     limits: list[str] = field(default_factory=list)  # what the data cannot support
 

@@ -16,8 +16,6 @@ from firmware_core import design, records
 from firmware_core.records import DT, GRAVITY, Record
 from firmware_core.replay import CONTEXT, observe_ticks
 
-MAX_DURATION = 4 * 3600.0  # s
-LEAST_RATE = 0.5  # Hz of position
 _DISTURBANCE_NOISE = 0.15  # m/s^2 that position noise may put into the estimate
 _LEAST_ATTITUDE_RATE = 8.0  # Hz for body rates
 _LEVEL = np.array([1.0, 0.0, 0.0, 0.0])
@@ -34,21 +32,6 @@ class _Samples:
     new_attitude: Mask
     speeds: Array  # rad/s
     airborne: Mask
-
-
-def tick_times(flight: Recording) -> Array:
-    first, last = flight.position.times[[0, -1]]
-    if last - first > MAX_DURATION:
-        raise InputError(
-            f"{flight.path} spans {(last - first) / 3600:.1f} hours; the limit is "
-            f"{MAX_DURATION / 3600:.0f}. Split it, or check the unit of its times."
-        )
-    if last - first < 0.5 or flight.position.rate < LEAST_RATE:
-        raise InputError(
-            f"{flight.path} has no usable flight: {last - first:.1f} s of position at "
-            f"{flight.position.rate:.2g} Hz. At least 0.5 s at {LEAST_RATE} Hz is needed."
-        )
-    return np.asarray(first + DT * np.arange(math.floor((last - first) / DT + 1e-3) + 1))
 
 
 def estimate(flight: Recording, stated: Airframe, times: Array) -> Estimates:
@@ -74,7 +57,7 @@ def estimate(flight: Recording, stated: Airframe, times: Array) -> Estimates:
 
     rotors = guesses.find_rotors(flight, stated, times, flying)
     params, speeds = _model(flight, stated, rotors, result, attitudes)
-    bandwidth = _set_bandwidths(params, flight, position, result.notes)
+    bandwidth = _set_bandwidths(params, flight, position, stated)
     sample = np.searchsorted(position.times, times + 1e-6) - 1
     has_position = position.covers(times)
     fresh = np.diff(sample, prepend=-1) > 0
@@ -97,7 +80,7 @@ def estimate(flight: Recording, stated: Airframe, times: Array) -> Estimates:
     rows["angular_velocity"][~has_attitude] = np.nan
     rows["angular_disturbance"][~(settled & has_motors & signals.shrunk(~new_attitude, 0.3))] = np.nan
     _keep_what_is_supported(flight, rotors, result)
-    result.notes += stated.notes
+    result.rotors = rotors
     return result
 
 
@@ -124,9 +107,8 @@ def _model(
                 "of full thrust). A constant vertical force therefore cannot show; changes do."
             )
         if motors.rate < guesses.LEAST_MOTOR_RATE:
-            # Aliased differences between motors would spin the model; keep their slow part.
-            common = (shares**2).mean(axis=1, keepdims=True)
-            shares = np.sqrt((common + signals.smoothed(shares**2 - common, 0.3 * motors.rate)).clip(0))
+            # Aliased commands would shake the model; keep their slow part.
+            shares = np.sqrt(signals.smoothed(shares**2, 0.3 * motors.rate).clip(0.0))
 
     params = records.new(records.PARAMS)
     frame, count = params["airframe"], shares.shape[1]
@@ -155,17 +137,17 @@ def _model(
     return params, shares * top
 
 
-def _set_bandwidths(params: Record, flight: Recording, position: Series, notes: list[str]) -> float:
+def _set_bandwidths(params: Record, flight: Recording, position: Series, stated: Airframe) -> float:
     """As high as the sample rate and the noise allow. Returns the position observer's (rad/s)."""
     rate, noise = min(position.rate, 1.0 / DT), max(signals.noise_of(position), 1e-6)
     # White noise reaches the disturbance estimate as about noise w^2 sqrt(w / rate).
     quiet = (_DISTURBANCE_NOISE * math.sqrt(rate) / noise) ** 0.4
-    bandwidth = max(min(rate, 20.0, quiet), min(0.5 * rate, 2.0))
+    bandwidth = stated.force_observer or max(min(rate, 20.0, quiet), min(0.5 * rate, 2.0))
     # The drive is per tick: with fewer samples, more of it gives the same poles.
     params["gains"]["translation_drive"] = design.drive([0, 0, bandwidth, 0]) / (rate * DT)
     turning = 30.0 if flight.attitude is None else float(np.clip(1.5 * flight.attitude.rate, 30, 50))
     params["gains"]["rotation_drive"] = design.drive([0, 0, turning, 0])
-    notes.append(
+    stated.notes.append(
         f"Position comes at {position.rate:.3g} Hz with about {1e3 * noise:.2g} mm of noise, so its "
         f"observer runs at {bandwidth:.1f} rad/s. Forces faster than that do not show."
     )

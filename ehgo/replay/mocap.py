@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +11,9 @@ from scipy import fft
 from ehgo.errors import InputError
 from ehgo.readers.recording import Series, series
 from ehgo.readers.table import Array
-from ehgo.readers.tracks import Track
-from ehgo.replay.foreign import MAX_DURATION
-from ehgo.replay.signals import without_spikes
+from ehgo.readers.tracks import Track, read_track
+from ehgo.readers.flight_csv import TableOptions
+from ehgo.replay.signals import MAX_DURATION, without_spikes
 
 _STEP = 0.05  # s, of the coarse search
 _WORST_MISFIT = 0.35  # distance left over, as a share of the motion
@@ -31,7 +31,18 @@ class Alignment:
     notes: list[str]
 
 
+def split_options(mocap: Path | None, options: TableOptions | None) -> tuple[Track | None, TableOptions]:
+    """The export, if any, which takes the object, units and frame; and what is left for the log."""
+    options = options or TableOptions()
+    if mocap is None:
+        return None, options
+    track = read_track(mocap, name=options.name, units=options.units, frame=options.frame)
+    return track, replace(options, name=None, units=None, frame=None)
+
+
 def align(track: Track, logged: Series, path: Path) -> Alignment:
+    if len(logged.times) < 5:
+        raise InputError(f"The log holds no position to align {path} with. Drop --mocap.")
     seen = series(track.times, track.positions)
     if seen is None or seen.times[-1] > MAX_DURATION:
         raise InputError(f"{path} is too short or too long to align. Export the flight's take.")

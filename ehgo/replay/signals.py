@@ -1,16 +1,36 @@
 """Small operations on evenly spaced rows, shared by replay and identification."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from ehgo.errors import InputError
 from ehgo.readers.recording import Mask, Recording, Series
 from ehgo.readers.table import Array
 from firmware_core.records import DT
 
 _THRUST_CUT = 1.5  # s of low throttle that is still flight
+MAX_DURATION = 4 * 3600.0  # s
+LEAST_RATE = 0.5  # Hz
+
+
+def tick_times(path: Path, samples: Series) -> Array:
+    """The core's ticks, from the first sample to the last."""
+    first, last = samples.times[[0, -1]]
+    if last - first > MAX_DURATION:
+        raise InputError(
+            f"{path} spans {(last - first) / 3600:.1f} hours; the limit is "
+            f"{MAX_DURATION / 3600:.0f}. Split it, or check the unit of its times."
+        )
+    if last - first < 0.5 or samples.rate < LEAST_RATE:
+        raise InputError(
+            f"{path} has no usable flight: {last - first:.1f} s of samples at "
+            f"{samples.rate:.2g} Hz. At least 0.5 s at {LEAST_RATE} Hz is needed."
+        )
+    return np.asarray(first + DT * np.arange(math.floor((last - first) / DT + 1e-3) + 1))
 
 
 def runs(mask: Mask) -> list[slice]:
@@ -84,4 +104,9 @@ def airborne(flight: Recording, times: Array) -> Mask:
     for gap in runs(~carried):
         if gap.start > 0 and gap.stop < len(times) and (gap.stop - gap.start) * DT < _THRUST_CUT:
             carried[gap] = flying[gap]
+    for stretch in runs(carried):  # spooling up and down happens on the ground
+        lifting = np.flatnonzero(lift[stretch] > 0.92 * hover)
+        carried[stretch] = False
+        if len(lifting):
+            carried[stretch.start + lifting[0] : stretch.start + lifting[-1] + 1] = True
     return carried

@@ -1,0 +1,65 @@
+"""`ehgo identify`."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from ehgo.cli import options, replay
+from ehgo.cli.output import finish, say
+
+
+def identify(
+    log: replay.Log,
+    mass: Annotated[
+        float | None, typer.Option(metavar="KG", help="Short for --set vehicle.mass=KG.")
+    ] = None,
+    mocap: replay.Mocap = None,
+    settings: options.Settings = None,
+    columns: replay.Columns = None,
+    body: replay.Body = None,
+    units: replay.Units = None,
+    frame: replay.Frame = None,
+    motor_range: replay.MotorRange = None,
+    out: options.Out = None,
+    no_report: options.NoReport = False,
+    as_json: options.Json = False,
+) -> None:
+    """Fit thrust, rotor lag, torque effectiveness and delay, and write a vehicle TOML.
+
+    Weigh the aircraft first. The `identify` scenario flies a suitable excitation.
+
+    Example: ehgo identify flight.ulg --mass 1.9
+    """
+    table = replay.table_options(columns, body, units, frame, motor_range)
+
+    from ehgo.config.load import parse_settings
+    from ehgo.identify import report, run
+    from ehgo.runs import new_run_folder
+
+    overrides = parse_settings(settings or []) | ({} if mass is None else {"vehicle.mass": mass})
+    result = run.identify(log, overrides, mocap, table)
+    for note in result.notes:
+        say(note)
+    folder = new_run_folder(out, f"identify-{log.stem}")
+    toml, page = folder / "vehicle.toml", None if no_report else folder / "report.html"
+    toml.write_text(report.vehicle_toml(result), encoding="utf-8")
+    if page:
+        report.write_identify_report(page, result)
+
+    summary = {
+        "vehicle": result.fitted_vehicle,
+        "fitted": {name: asdict(value) for name, value in result.fitted.items()},
+        "not_excited": result.not_excited,
+        "held_out_r2": result.held_out,
+        "assumptions": result.notes,
+        "toml": toml,
+        "report": page,
+    }
+    headline, detail, good = report.verdict(result)
+    rows = [*report.fitted_rows(result), *report.held_out_rows(result)]
+    rows += [("Vehicle file", str(toml)), ("Report", str(page or ""))]
+    lines = [f"{headline.upper()}: {detail}"]
+    lines += [f"  {label:<30}{value}" for label, value in rows if value]
+    lines += [f"- Not fitted, {name}: {reason}" for name, reason in result.not_excited.items()]
+    finish(summary, lines, as_json, good)

@@ -1,0 +1,135 @@
+"""`ehgo replay`, and the options that describe a log to it and to `ehgo identify`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ehgo.cli import options
+from ehgo.cli.output import announce_compiling, finish, say
+from ehgo.errors import InputError
+
+if TYPE_CHECKING:
+    from ehgo.readers.flight_csv import TableOptions
+
+Log = Annotated[Path, typer.Argument(help="An ehgo or PX4 .ulg, a MAVLink .tlog, or a CSV table.")]
+Mocap = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A Vicon Tracker or Motive export of the same flight."),
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="ROLE=HEADING",
+        help="Map a CSV column: t, x, y, z, qw, qx, qy, qz, roll, pitch, yaw, vx, vy, vz, "
+        "voltage, or motors=A,B,C,D. Repeatable.",
+    ),
+]
+Body = Annotated[
+    str | None, typer.Option("--object", metavar="NAME", help="Which object, if there are several.")
+]
+Units = Annotated[str | None, typer.Option(metavar="m|mm", help="If the CSV does not say.")]
+Frame = Annotated[
+    str | None, typer.Option(metavar="ned|z-up|y-up", help="If the CSV's axes are guessed wrongly.")
+]
+MotorRange = Annotated[
+    tuple[float, float] | None,
+    typer.Option(metavar="LOW HIGH", help="A CSV's motor commands at rest and at full speed."),
+]
+
+
+def table_options(
+    columns: list[str] | None,
+    body: str | None,
+    units: str | None,
+    frame: str | None,
+    motor_range: tuple[float, float] | None,
+) -> "TableOptions":
+    from ehgo.readers.flight_csv import ROLES, TableOptions
+
+    mapped = {}
+    for column in columns or []:
+        role, _, heading = column.partition("=")
+        if role.strip().lower() not in ROLES or not heading:
+            raise InputError(f"--column {column}: write ROLE=HEADING. Roles: {', '.join(ROLES)}.")
+        mapped[role.strip().lower()] = heading
+    if units not in (None, "m", "mm"):
+        raise InputError(f"--units {units}: write m or mm.")
+    if frame not in (None, "ned", "z-up", "y-up"):
+        raise InputError(f"--frame {frame}: write ned, z-up or y-up.")
+    if motor_range and not -1e9 < motor_range[0] < motor_range[1] < 1e9:
+        raise InputError("--motor-range: LOW must be below HIGH, as in --motor-range 1000 2000.")
+    return TableOptions(mapped, units, frame, body, motor_range)
+
+
+def replay(
+    log: Log,
+    mocap: Mocap = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="OUT", help="Write the estimates to this new file.")
+    ] = None,
+    settings: options.Settings = None,
+    columns: Columns = None,
+    body: Body = None,
+    units: Units = None,
+    frame: Frame = None,
+    motor_range: MotorRange = None,
+    out: options.Out = None,
+    no_report: options.NoReport = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run the core over a logged flight: what it saw, and what pushed the aircraft.
+
+    An ehgo log is checked bit for bit, and exits 1 if it differs. --set shows what other
+    settings would have estimated.
+
+    Example: ehgo replay flight.ulg --mocap vicon.csv --csv estimates.csv
+    """
+    table = table_options(columns, body, units, frame, motor_range)
+    if csv and csv.exists():
+        raise InputError(f"--csv {csv}: that file exists and is left alone. Choose a new name.")
+
+    from ehgo.config.load import parse_settings
+    from ehgo.logs.reader import is_own_log
+    from ehgo.replay import report, run
+    from ehgo.replay.estimates import write_csv
+    from ehgo.runs import new_run_folder
+    from firmware_core.replay import observe_ticks, replay_ticks, shadow_ticks
+
+    overrides = parse_settings(settings or [])
+    if log.is_file():
+        own = shadow_ticks if overrides else replay_ticks
+        announce_compiling(own if is_own_log(log) else observe_ticks)
+    result = run.replay(log, overrides, mocap, table)
+    for note in result.notes:
+        say(note)
+    if csv:
+        csv.parent.mkdir(parents=True, exist_ok=True)
+        write_csv(result.estimates, csv)
+    page = None if no_report else new_run_folder(out, f"replay-{log.stem}") / "report.html"
+    if page:
+        report.write_replay_report(page, result)
+
+    difference = result.difference
+    summary = {
+        "duration_s": result.duration,
+        "rotors": result.flight.rotor_count,
+        "identical": difference.first_time is None if difference else None,
+        "first_difference_s": difference.first_time if difference else None,
+        "largest_differences": difference.largest if difference else None,
+        "velocity_difference_mps": result.velocity_difference,
+        "mocap_offset_s": result.alignment.offset if result.alignment else None,
+        "findings": [asdict(finding) for finding in result.findings],
+        "limits": result.estimates.limits,
+        "assumptions": result.notes,
+        "csv": csv,
+        "report": page,
+    }
+    headline, detail, good = report.verdict(result)
+    rows = [*report.headline_figures(result), ("CSV", csv), ("Report", page)]
+    lines = [f"{headline.upper()}: {detail}"]
+    lines += [f"  {label:<26}{value}" for label, value in rows if value]
+    lines += [f"- {text}" for text in (*(f.text for f in result.findings), *result.estimates.limits)]
+    finish(summary, lines, as_json, good)

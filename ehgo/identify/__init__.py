@@ -1,0 +1,1 @@
+"""Airframe constants from a flight."""

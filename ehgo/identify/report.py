@@ -1,0 +1,101 @@
+"""An identification in words, as a vehicle TOML and as an HTML page."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ehgo.config.schema import CONFIG_FORMAT
+from ehgo.identify.fit import halves
+from ehgo.identify.response import AXES
+from ehgo.identify.run import Identified
+from ehgo.report.page import Page, line
+
+
+def verdict(result: Identified) -> tuple[str, str, bool]:
+    """A headline, its detail, and whether the vehicle file can be used."""
+    if result.refusal:
+        return "Implausible", f"A config would refuse this vehicle: {result.refusal}", False
+    if result.not_excited:
+        advice = "This flight does not determine everything. The identify scenario does."
+        return "Partly identified", advice, True
+    return "Identified", "Each value is given with one standard error.", True
+
+
+def fitted_rows(result: Identified) -> list[tuple[str, str]]:
+    return [
+        (name, f"{fitted.value:.4g} ± {fitted.uncertainty:.2g} {fitted.unit}".strip())
+        for name, fitted in result.fitted.items()
+    ]
+
+
+def held_out_rows(result: Identified) -> list[tuple[str, str]]:
+    """How the fit to the first half does on the second."""
+    low, high = result.dynamics.band
+    scores = ", ".join(f"{axis} {score:.2f}" for axis, score in result.held_out.items())
+    rows = [("Held-out half, mean lift", f"{result.thrust_drift:+.2%} from the prediction")]
+    return rows + ([("Held-out half, R²", f"{scores} ({low:g} to {high:g} Hz)")] if scores else [])
+
+
+def vehicle_toml(result: Identified) -> str:
+    """A [vehicle] table that says, key by key, where its value came from."""
+    fitted = result.fitted_vehicle
+    lines = [
+        f"# From ehgo identify, on {json.dumps(result.flight.path.name)}.",
+        "# Use it with --set vehicle=FILE, or extends = [..., FILE].",
+        f"format = {CONFIG_FORMAT}",
+        "",
+        "[vehicle]",
+    ]
+    for name, value in result.vehicle.items():
+        origin = "as given" if name in result.given else "NOT FITTED: assumed, so check it"
+        if name in fitted:
+            known = result.fitted.get(name)
+            origin = f"fitted, +- {known.uncertainty:.2g}" if known else "roll and pitch fitted"
+        lines.append(f"{name} = {_toml(value)}  # {origin}")
+    if delay := result.fitted.get("delay"):
+        lines += [
+            "",
+            f"# Commands took {delay.value:.4f} +- {delay.uncertainty:.4f} s to act. That belongs "
+            "to the link: set link.command_delay.",
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(float(f"{value:.6g}") if isinstance(value, float) else value)
+
+
+def write_identify_report(path: Path, result: Identified) -> None:
+    page = Page(f"Airframe from {result.flight.path.name}", result.flight.source)
+    page.verdict(*verdict(result))
+    page.table(("Quantity", "Value"), [*fitted_rows(result), *held_out_rows(result)])
+    if result.not_excited:
+        page.heading("What this flight did not excite")
+        page.items(f"{name}: {reason}." for name, reason in result.not_excited.items())
+    motion, dynamics = result.motion, result.dynamics
+    if dynamics.measured is not None and dynamics.predicted is not None:
+        second = halves(motion.usable)[1]
+        times = (motion.times - motion.times[0])[second.argmax() :]
+        for index, axis in enumerate(AXES):
+            if axis not in result.held_out:
+                continue
+            page.heading(
+                f"{axis.title()}, held-out half",
+                f"Predicted from the commands by the fit to the first half. R² is "
+                f"{result.held_out[axis]:.2f}.",
+            )
+            traces = [
+                line(name, times, np.where(second, rows[:, index], np.nan)[second.argmax() :])
+                for name, rows in (("Measured", dynamics.measured), ("Predicted", dynamics.predicted))
+            ]
+            page.plot(traces, "rad/s²" if index else "m/s²", f"Time (s) after {motion.times[0]:.2f}")
+    page.heading("Assumptions")
+    page.items(result.notes)
+    page.listing("vehicle.toml", vehicle_toml(result))
+    page.write(path)

@@ -1,0 +1,142 @@
+"""A replay in words, and as an HTML page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ehgo.readers.recording import Series
+from ehgo.readers.table import Array
+from ehgo.replay.run import Replay
+from ehgo.report.page import Page, Trace, axis_lines, paths_3d
+
+_WORLD, _BODY = ("North", "East", "Down"), ("Roll", "Pitch", "Yaw")
+
+
+def verdict(result: Replay) -> tuple[str, str, bool]:
+    """A headline, its detail, and whether the replay met its goal."""
+    difference = result.difference
+    if difference is None:
+        return "Replayed", f"{result.flight.source}, {result.duration:.1f} s.", True
+    if result.changes:
+        changes = ", ".join(f"{name} = {value}" for name, value in result.changes.items())
+        return "Replayed with changes", f"{changes}. The path itself cannot change.", True
+    if difference.first_time is None:
+        return "Identical", f"All {len(result.estimates.times)} ticks match bit for bit.", True
+    name = max(difference.largest, key=lambda name: difference.largest[name])
+    detail = (
+        f"Outputs first differ at {difference.first_time:.2f} s, in "
+        f"{', '.join(difference.first_fields)}. The largest difference is "
+        f"{difference.largest[name]:.3g}, in {name}. The log is from {result.flight.source}; "
+        "another release, another CPU or rows missing from the log can each cause this."
+    )
+    return "Different", detail, False
+
+
+def headline_figures(result: Replay) -> list[tuple[str, str]]:
+    speed, alignment = result.velocity_difference, result.alignment
+    figures = [
+        ("Duration", f"{result.duration:.1f} s"),
+        ("Rotors", str(result.flight.rotor_count or "")),
+        ("From the log's velocity", "" if speed is None else f"{speed:.3f} m/s (median)"),
+        ("Motion capture starts at", f"{alignment.offset:.2f} s" if alignment else ""),
+    ]
+    return [(label, value) for label, value in figures if value]
+
+
+def write_replay_report(path: Path, result: Replay) -> None:
+    page = Page(f"Replay of {result.flight.path.name}", result.flight.source)
+    page.verdict(*verdict(result))
+    page.figures(headline_figures(result))
+    page.heading("Findings")
+    page.items([finding.text for finding in result.findings] or ["Nothing stands out."])
+    if result.estimates.limits:
+        page.heading("What this data cannot support")
+        page.items(result.estimates.limits)
+    if result.difference and result.difference.largest:
+        page.heading("Outputs that differ from the log", "The largest difference, in SI units.")
+        sizes = result.difference.largest.items()
+        page.table(("Output", "Difference"), [(name, f"{size:.3g}") for name, size in sizes])
+    _Plots(page, result).draw()
+    if result.notes:
+        page.heading("Assumptions")
+        page.items(result.notes)
+    page.write(path)
+
+
+class _Plots:
+    def __init__(self, page: Page, result: Replay) -> None:
+        self._page, self._result = page, result
+        first = result.estimates.times[0]
+        self._origin = first if first > 1e6 else 0.0  # Unix time makes an unreadable axis
+        self._clock = f"Time (s) after {first:.2f}" if self._origin else "Log time (s)"
+
+    def draw(self) -> None:
+        flight, estimates = self._result.flight, self._result.estimates
+        self._paths()
+        self._estimate("Velocity", "m/s", "velocity", _WORLD, flight.velocity)
+        mass, inertia = estimates.mass, estimates.inertia
+        self._estimate("Disturbance force", "N" if mass else "N/kg", "disturbance", _WORLD, None, mass)
+        self._estimate("Body rates", "rad/s", "angular_velocity", _BODY, flight.rates)
+        unit = "rad/s²" if inertia is None else "N m"
+        self._estimate("Disturbance torque", unit, "angular_disturbance", _BODY, None, inertia)
+        if flight.motors is not None:
+            self._page.heading("Motors", "Commanded thrust, as a share of the most.")
+            names = [f"Rotor {n + 1}" for n in range(flight.motors.values.shape[1])]
+            self._plot(self._lines(flight.motors.times, flight.motors.values**2, names), "Share")
+        if flight.voltage is not None:
+            self._page.heading("Battery")
+            self._plot(self._lines(flight.voltage.times, flight.voltage.values, ["Battery"]), "V")
+
+    def _paths(self) -> None:
+        result, times = self._result, self._result.estimates.times
+        positions = result.estimates.rows["position"]
+        paths = {"Estimate": positions}
+        traces = self._lines(times, positions, _WORLD)
+        if result.alignment:
+            seen, logged = result.alignment.position, result.flight.position
+            paths["Motion capture"] = np.where(seen.covers(times)[:, None], seen.at(times), np.nan)
+            traces = self._lines(times, paths["Motion capture"], _WORLD, ", motion capture")
+            traces += self._lines(logged.times, logged.values, _WORLD, ", the log's", "dot")
+        self._page.heading("Path")
+        paths_3d(self._page, paths)
+        self._plot(traces, "m")
+
+    def _estimate(
+        self,
+        title: str,
+        unit: str,
+        name: str,
+        axes: tuple[str, ...],
+        theirs: Series | None,
+        factor: Array | float | None = None,
+    ) -> None:
+        result, times = self._result, self._result.estimates.times
+        scale = 1.0 if factor is None else factor
+        values = result.estimates.rows[name] * scale
+        if np.isnan(values).all():
+            return
+        traces = self._lines(times, values, axes, ", new" if result.before else "")
+        legend = ["Solid: the estimate."]
+        if result.before:
+            old = result.before.force if name == "disturbance" else result.before.rows[name]
+            old = result.before.torque if name == "angular_disturbance" else old
+            traces += self._lines(times, old, axes, ", as flown", "dash")
+            legend = ["Solid: the new estimate. Dashed: the old one, as flown."]
+        if theirs is not None:
+            traces += self._lines(theirs.times, theirs.values, axes, ", the log's", "dot")
+            legend.append("Dotted: the autopilot's own, which the estimate never sees.")
+        elif result.truth and not result.before and name in result.truth.rows.dtype.names:
+            traces += self._lines(times, result.truth.rows[name] * scale, axes, ", true", "dot")
+            legend.append("Dotted: the simulator's truth.")
+        self._page.heading(title, " ".join(legend))
+        self._plot(traces, unit)
+
+    def _lines(
+        self, times: Array, values: Array, names: Sequence[str], suffix: str = "", dash: str = "solid"
+    ) -> list[Trace]:
+        return axis_lines(times - self._origin, values, names, suffix, dash=dash)
+
+    def _plot(self, traces: list[Trace], unit: str) -> None:
+        span = self._result.estimates.times[[0, -1]] - self._origin
+        self._page.plot(traces, unit, self._clock, xaxis={"range": span})

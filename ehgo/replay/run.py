@@ -1,0 +1,107 @@
+"""One replay, from a file to its results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ehgo.config.load import override
+from ehgo.errors import InputError
+from ehgo.logs.reader import is_own_log, read_log
+from ehgo.readers.detect import read_recording
+from ehgo.readers.flight_csv import TableOptions
+from ehgo.readers.recording import Recording, Series
+from ehgo.readers.tracks import Track, read_track
+from ehgo.replay import foreign, own
+from ehgo.replay.estimates import FIELDS, Estimates
+from ehgo.replay.findings import Finding, findings
+from ehgo.replay.mocap import Alignment, align, split_options
+from ehgo.replay.signals import tick_times
+from ehgo.replay.settings import stated_airframe
+
+
+@dataclass
+class Replay:
+    flight: Recording
+    estimates: Estimates
+    alignment: Alignment | None = None
+    difference: own.Difference | None = None  # own logs only, like the next two
+    before: Estimates | None = None  # as flown, when settings were changed or the outputs differ
+    truth: Estimates | None = None  # a simulated flight's
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def duration(self) -> float:
+        return float(self.estimates.times[-1] - self.estimates.times[0])
+
+    @property
+    def notes(self) -> list[str]:
+        aligned = self.alignment.notes if self.alignment else []
+        return list(dict.fromkeys([*aligned, *self.flight.notes, *self.estimates.notes]))
+
+    @property
+    def velocity_difference(self) -> float | None:
+        """Median distance (m/s) from the log's own velocity, at that velocity's own samples."""
+        theirs, times = self.flight.velocity, self.estimates.times
+        if theirs is None:
+            return None
+        ours = Series(times, self.estimates.rows["velocity"]).at(theirs.times)
+        distances = np.linalg.norm(ours - theirs.values, axis=1)
+        distances = distances[np.isfinite(distances)]
+        return float(np.median(distances)) if len(distances) else None
+
+
+def replay(
+    path: Path,
+    overrides: Mapping[str, Any] | None = None,
+    mocap: Path | None = None,
+    options: TableOptions | None = None,
+) -> Replay:
+    """`options` describe the `mocap` file if there is one, and otherwise a CSV log."""
+    track, options = split_options(mocap, options)
+    if is_own_log(path):
+        result = _replay_own(path, overrides or {})
+        if track and mocap:
+            result.alignment = align(track, result.flight.position, mocap)
+            result.estimates.notes.append("The export is only drawn: the core's inputs are the log's.")
+    else:
+        flight, stated = read_recording(path, options), stated_airframe(overrides or {})
+        times = tick_times(path, flight.position)
+        result = Replay(flight, foreign.estimate(flight, stated, times))
+        if track and mocap:
+            result.alignment = align(track, flight.position, mocap)
+            seen = replace(flight, position=result.alignment.position, position_resets=None)
+            _prefer(foreign.estimate(seen, stated, times), result.estimates)
+        result.estimates.notes += stated.notes
+    result.findings = findings(result.flight, result.estimates)
+    return result
+
+
+def _prefer(better: Estimates, estimates: Estimates) -> None:
+    """Take the estimates made from motion capture wherever it saw the aircraft."""
+    seen = np.isfinite(better.rows["position"][:, 0])
+    for name in FIELDS:
+        estimates.rows[name][seen] = better.rows[name][seen]
+    estimates.notes += better.notes
+    estimates.notes.append(
+        f"Position is the export's for {seen.mean():.0%} of the log, and the log's for the rest."
+    )
+
+
+def _replay_own(path: Path, overrides: Mapping[str, Any]) -> Replay:
+    log = read_log(path)
+    estimates, difference = own.rerun(log, override(log.config, overrides) if overrides else None)
+    result = Replay(own.as_recording(log, path), estimates, None, difference, changes=overrides)
+    if overrides or difference.first_time is not None:
+        result.before = own.as_logged(log)
+    if log.truth is not None:
+        result.truth = replace(estimates, rows=log.truth)
+    if overrides:
+        estimates.limits.append(
+            "The path itself cannot change: the observers are driven by the commands that were "
+            "really flown. To see where other gains would have flown, use ehgo sim."
+        )
+    return result
