@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 from ehgo import __version__
+from ehgo.cli.identify import identify
 from ehgo.cli.output import say
+from ehgo.cli.replay import replay
 from ehgo.cli.sim import sim
 from ehgo.errors import InputError
 
@@ -39,6 +41,8 @@ def _ehgo(
 
 
 app.command()(sim)
+app.command()(replay)
+app.command()(identify)
 
 
 def main() -> None:

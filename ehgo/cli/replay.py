@@ -131,5 +131,7 @@ def replay(
     rows = [*report.headline_figures(result), ("CSV", csv), ("Report", page)]
     lines = [f"{headline.upper()}: {detail}"]
     lines += [f"  {label:<26}{value}" for label, value in rows if value]
-    lines += [f"- {text}" for text in (*(f.text for f in result.findings), *result.estimates.limits)]
+    lines += [
+        f"- {text}" for text in (*(f.text for f in result.findings), *result.estimates.limits)
+    ]
     finish(summary, lines, as_json, good)

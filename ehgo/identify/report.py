@@ -92,9 +92,14 @@ def write_identify_report(path: Path, result: Identified) -> None:
             )
             traces = [
                 line(name, times, np.where(second, rows[:, index], np.nan)[second.argmax() :])
-                for name, rows in (("Measured", dynamics.measured), ("Predicted", dynamics.predicted))
+                for name, rows in (
+                    ("Measured", dynamics.measured),
+                    ("Predicted", dynamics.predicted),
+                )
             ]
-            page.plot(traces, "rad/s²" if index else "m/s²", f"Time (s) after {motion.times[0]:.2f}")
+            page.plot(
+                traces, "rad/s²" if index else "m/s²", f"Time (s) after {motion.times[0]:.2f}"
+            )
     page.heading("Assumptions")
     page.items(result.notes)
     page.listing("vehicle.toml", vehicle_toml(result))

@@ -40,7 +40,9 @@ def read_flight_csv(path: Path, options: TableOptions) -> Recording:
             table, name=options.name, units=options.units, frame=options.frame
         )
         flight = _begin(path, f"Track of {track.name}", track.times, track.positions, track.notes)
-        flight.notes.append("A tracked object's axes need not be the aircraft's: attitude is unused.")
+        flight.notes.append(
+            "A tracked object's axes need not be the aircraft's: attitude is unused."
+        )
         return flight
 
     roles = _assign(table, named, options.columns)
@@ -182,7 +184,9 @@ def _add_motors(
         # The top speed is not in the file; leave room so that no sample reads as saturated.
         span, unit = (0.0, 1.2 * peak), "rpm" if "rpm" in heading else "rad/s"
         flight.top_speed = span[1] * (math.pi / 30.0 if unit == "rpm" else 1.0)
-        flight.notes.append(f"Motor columns are taken as speeds in {unit}, topping out at {span[1]:.0f}.")
+        flight.notes.append(
+            f"Motor columns are taken as speeds in {unit}, topping out at {span[1]:.0f}."
+        )
     else:
         if span is None:
             pulses = commands.values[commands.values > 0.0].min() >= 800.0 and peak <= 2200.0

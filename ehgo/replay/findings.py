@@ -12,7 +12,16 @@ from firmware_core import design
 from firmware_core.records import DT, GRAVITY
 
 _LEAST_FLIGHT = 3.0  # s in the air before averages mean anything
-_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+_COMPASS = (
+    "north",
+    "north-east",
+    "east",
+    "south-east",
+    "south",
+    "south-west",
+    "west",
+    "north-west",
+)
 
 
 @dataclass(frozen=True)
@@ -53,7 +62,9 @@ def _battery(flight: Recording, estimates: Estimates) -> Finding | None:
         first, _, last = (float(np.median(third)) for third in np.array_split(volts, 3))
         if max(first, last) < 2.0:
             text = f"The battery reads {last:.2f} V in flight: its sensor or connection has failed."
-            return Finding("battery-sensor", " ".join([text, *(f"By the end {e}." for e in evidence)]))
+            return Finding(
+                "battery-sensor", " ".join([text, *(f"By the end {e}." for e in evidence)])
+            )
         if last < (0.995 if evidence else 0.97) * first:
             evidence.append(f"the voltage falls from {first:.2f} to {last:.2f} V")
     if not evidence:

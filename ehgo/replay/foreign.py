@@ -53,7 +53,9 @@ def estimate(flight: Recording, stated: Airframe, times: Array) -> Estimates:
     new_attitude = np.diff(has_attitude.astype(int), prepend=0) > 0
     if flight.attitude_resets is not None and flight.attitude is not None:
         for reset in flight.attitude_resets:  # the jump is spread over one interpolated step
-            new_attitude |= abs(times - reset + 0.5 / flight.attitude.rate) < 1 / flight.attitude.rate
+            new_attitude |= (
+                abs(times - reset + 0.5 / flight.attitude.rate) < 1 / flight.attitude.rate
+            )
 
     rotors = guesses.find_rotors(flight, stated, times, flying)
     params, speeds = _model(flight, stated, rotors, result, attitudes)
@@ -78,7 +80,9 @@ def estimate(flight: Recording, stated: Airframe, times: Array) -> Estimates:
     rows["disturbance"][~(settled & signals.shrunk(has_position, 2.0 / bandwidth))] = np.nan
     rows["disturbance"][~has_motors, 2] = np.nan
     rows["angular_velocity"][~has_attitude] = np.nan
-    rows["angular_disturbance"][~(settled & has_motors & signals.shrunk(~new_attitude, 0.3))] = np.nan
+    rows["angular_disturbance"][~(settled & has_motors & signals.shrunk(~new_attitude, 0.3))] = (
+        np.nan
+    )
     _keep_what_is_supported(flight, rotors, result)
     result.rotors = rotors
     return result
@@ -97,7 +101,11 @@ def _model(
         shares = motors.at(times - DT if motors.rate > 0.9 / DT else times - DT / 2)
     coefficient = mass * guesses.hover_scale(shares, down, result.airborne) / top**2
     if motors is not None:
-        if stated.thrust_coefficient and stated.mass and (stated.rotor_speed_max or flight.top_speed):
+        if (
+            stated.thrust_coefficient
+            and stated.mass
+            and (stated.rotor_speed_max or flight.top_speed)
+        ):
             coefficient = stated.thrust_coefficient
             notes.append("Thrust is from the stated mass, thrust coefficient and top speed.")
         else:
@@ -118,7 +126,9 @@ def _model(
     frame["inertia"] = 1.0
     params["position_gate"] = params["attitude_gate"] = math.inf
     if motors is not None and not stated.rotor_time_constant:
-        notes.append(f"The rotors' time constant is taken as {lag} s (vehicle.rotor_time_constant).")
+        notes.append(
+            f"The rotors' time constant is taken as {lag} s (vehicle.rotor_time_constant)."
+        )
     if motors is not None and rotors is not None:
         arm = guesses.arm_of(rotors)
         ratio = stated.torque_ratio or guesses.TYPICAL_TORQUE_RATIO * arm
@@ -132,7 +142,9 @@ def _model(
                 "vehicle.mass). Steady torques in N m do not depend on it; quick ones do."
             )
         if not stated.torque_ratio:
-            notes.append(f"Yaw torque is taken as {ratio:.3f} m times thrust (vehicle.torque_ratio).")
+            notes.append(
+                f"Yaw torque is taken as {ratio:.3f} m times thrust (vehicle.torque_ratio)."
+            )
         result.inertia = frame["inertia"].copy() if stated.mass else None
     return params, shares * top
 
@@ -145,7 +157,9 @@ def _set_bandwidths(params: Record, flight: Recording, position: Series, stated:
     bandwidth = stated.force_observer or max(min(rate, 20.0, quiet), min(0.5 * rate, 2.0))
     # The drive is per tick: with fewer samples, more of it gives the same poles.
     params["gains"]["translation_drive"] = design.drive([0, 0, bandwidth, 0]) / (rate * DT)
-    turning = 30.0 if flight.attitude is None else float(np.clip(1.5 * flight.attitude.rate, 30, 50))
+    turning = (
+        30.0 if flight.attitude is None else float(np.clip(1.5 * flight.attitude.rate, 30, 50))
+    )
     params["gains"]["rotation_drive"] = design.drive([0, 0, turning, 0])
     stated.notes.append(
         f"Position comes at {position.rate:.3g} Hz with about {1e3 * noise:.2g} mm of noise, so its "

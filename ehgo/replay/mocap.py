@@ -9,10 +9,10 @@ import numpy as np
 from scipy import fft
 
 from ehgo.errors import InputError
+from ehgo.readers.flight_csv import TableOptions
 from ehgo.readers.recording import Series, series
 from ehgo.readers.table import Array
 from ehgo.readers.tracks import Track, read_track
-from ehgo.readers.flight_csv import TableOptions
 from ehgo.replay.signals import MAX_DURATION, without_spikes
 
 _STEP = 0.05  # s, of the coarse search
@@ -31,7 +31,9 @@ class Alignment:
     notes: list[str]
 
 
-def split_options(mocap: Path | None, options: TableOptions | None) -> tuple[Track | None, TableOptions]:
+def split_options(
+    mocap: Path | None, options: TableOptions | None
+) -> tuple[Track | None, TableOptions]:
     """The export, if any, which takes the object, units and frame; and what is left for the log."""
     options = options or TableOptions()
     if mocap is None:

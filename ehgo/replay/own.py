@@ -112,5 +112,9 @@ def _damage(log: FlightLog) -> list[str]:
     return [
         *([f"The guards rejected {' and '.join(rejected)}."] if rejected else []),
         *([f"The loop missed {missed} ticks."] if missed else []),
-        *(["The log has no verdict: it was cut short."] if log.info.get("result", 1) is None else []),
+        *(
+            ["The log has no verdict: it was cut short."]
+            if log.info.get("result", 1) is None
+            else []
+        ),
     ]

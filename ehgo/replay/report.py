@@ -76,7 +76,9 @@ class _Plots:
         self._paths()
         self._estimate("Velocity", "m/s", "velocity", _WORLD, flight.velocity)
         mass, inertia = estimates.mass, estimates.inertia
-        self._estimate("Disturbance force", "N" if mass else "N/kg", "disturbance", _WORLD, None, mass)
+        self._estimate(
+            "Disturbance force", "N" if mass else "N/kg", "disturbance", _WORLD, None, mass
+        )
         self._estimate("Body rates", "rad/s", "angular_velocity", _BODY, flight.rates)
         unit = "rad/s²" if inertia is None else "N m"
         self._estimate("Disturbance torque", unit, "angular_disturbance", _BODY, None, inertia)
@@ -133,7 +135,12 @@ class _Plots:
         self._plot(traces, unit)
 
     def _lines(
-        self, times: Array, values: Array, names: Sequence[str], suffix: str = "", dash: str = "solid"
+        self,
+        times: Array,
+        values: Array,
+        names: Sequence[str],
+        suffix: str = "",
+        dash: str = "solid",
     ) -> list[Trace]:
         return axis_lines(times - self._origin, values, names, suffix, dash=dash)
 

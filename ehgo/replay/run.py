@@ -8,18 +8,16 @@ from typing import Any
 import numpy as np
 
 from ehgo.config.load import override
-from ehgo.errors import InputError
 from ehgo.logs.reader import is_own_log, read_log
 from ehgo.readers.detect import read_recording
 from ehgo.readers.flight_csv import TableOptions
 from ehgo.readers.recording import Recording, Series
-from ehgo.readers.tracks import Track, read_track
 from ehgo.replay import foreign, own
 from ehgo.replay.estimates import FIELDS, Estimates
 from ehgo.replay.findings import Finding, findings
 from ehgo.replay.mocap import Alignment, align, split_options
-from ehgo.replay.signals import tick_times
 from ehgo.replay.settings import stated_airframe
+from ehgo.replay.signals import tick_times
 
 
 @dataclass
@@ -66,7 +64,9 @@ def replay(
         result = _replay_own(path, overrides or {})
         if track and mocap:
             result.alignment = align(track, result.flight.position, mocap)
-            result.estimates.notes.append("The export is only drawn: the core's inputs are the log's.")
+            result.estimates.notes.append(
+                "The export is only drawn: the core's inputs are the log's."
+            )
     else:
         flight, stated = read_recording(path, options), stated_airframe(overrides or {})
         times = tick_times(path, flight.position)
