@@ -19,6 +19,7 @@ from ehgo.config.build import core_params
 from ehgo.config.load import to_toml
 from ehgo.config.schema import Config
 from ehgo.logs.flight_log import INPUTS_TOPIC, LOG_FORMAT, OUTPUTS_TOPIC, TRUTH_TOPIC, FlightLog
+from ehgo.logs.spool import Spool
 from firmware_core.records import INPUTS, OUTPUTS, Record
 
 _MAGIC = b"ULog\x01\x12\x35\x01"
@@ -32,12 +33,12 @@ class LogWriter:
     """Streams a flight to `stream`: the header now, rows as they come.
 
     `topics` maps further topic names to flat record types. The core's inputs and outputs are
-    always declared.
+    always declared. In flight, give it a `Spool`.
     """
 
     def __init__(
         self,
-        stream: BinaryIO,
+        stream: BinaryIO | Spool,
         config: Config,
         source: str,
         topics: Mapping[str, np.dtype[np.void]] | None = None,
