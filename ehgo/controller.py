@@ -81,11 +81,12 @@ class Controller:
             for name in ("command", "missed_ticks", "has_position", "has_attitude", "has_target")
         )
         self._has_trajectory = inputs["has_trajectory"].data
+        self._has_battery = inputs["has_battery"].data
         self._output_bytes = self._outputs.view(np.uint8).data
 
     def command(self, name: str) -> None:
         """Queue `takeoff`, `hold`, `track`, `land`, `abort`, `down`, `kill` or `release`."""
-        if name not in _COMMANDS:
+        if not isinstance(name, str) or name not in _COMMANDS:
             raise InputError(f"unknown command {name!r}: use one of {', '.join(_COMMANDS)}.")
         if name == "kill":
             self._commands.clear()
@@ -101,6 +102,7 @@ class Controller:
         target_jerk: ArrayLike | None = None,
         ages: tuple[float, float, float] | None = None,
         missed_ticks: int = 0,
+        battery: float | None = None,
     ) -> Output:
         """Advance one tick. None means that there is no new sample.
 
@@ -108,22 +110,29 @@ class Controller:
         `trajectory` (4 x 3: position, velocity, acceleration, jerk) is followed in place of the
         target. `target_jerk` (m/s^3) is the known part of the target's dynamics, and holds
         until it is given again. `ages` (s) of the three samples replace the config's delays.
+        `missed_ticks` were skipped before this one. `battery` is the charge left, 0 to 1.
         """
         try:
             self._has_position[0] = _put(self._position, position)
             self._has_attitude[0] = _put(self._attitude, attitude)
             self._has_target[0] = _put(self._target, target)
-            self._has_trajectory[0] = trajectory is not None and _put(self._trajectory, trajectory)
+            self._has_trajectory[0] = trajectory is not None and _put_table(
+                self._trajectory, trajectory
+            )
+            self._has_battery[0] = battery is not None
+            if battery is not None:
+                self._inputs["battery"] = battery
+            if ages is not None or not self._declared_ages:
+                self._set_ages(ages)
+            self._missed[0] = missed_ticks
             if target_jerk is not None:
                 _put(self._target_jerk, target_jerk)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             raise InputError(
-                "step takes 3 numbers for a position or jerk, 4 for an attitude (w, x, y, z) and "
-                f"4 rows of 3 for a trajectory: {error}"
+                "step takes 3 numbers for a position, a jerk or the ages, 4 for an attitude "
+                "(w, x, y, z), 4 rows of 3 for a trajectory, a number for the battery and a "
+                f"whole number of missed ticks: {error}"
             ) from error
-        if ages is not None or not self._declared_ages:
-            self._set_ages(ages)
-        self._missed[0] = missed_ticks
         self._command[0] = self._commands.popleft() if self._commands else 0
         self._step()
         return Output(self._output_bytes, self._rotors)
@@ -131,8 +140,9 @@ class Controller:
     def _set_ages(self, ages: tuple[float, float, float] | None) -> None:
         sensors, inputs = self.config.sensors, self._inputs
         declared = (sensors.position_delay, sensors.attitude_delay, sensors.position_delay)
-        inputs["position_age"], inputs["attitude_age"], inputs["target_age"] = ages or declared
         self._declared_ages = ages is None
+        given = declared if ages is None else ages
+        inputs["position_age"], inputs["attitude_age"], inputs["target_age"] = given
 
 
 def _put(field: NDArray[np.float64], sample: Any) -> bool:
@@ -142,6 +152,12 @@ def _put(field: NDArray[np.float64], sample: Any) -> bool:
         raise ValueError(f"got {len(sample)} in place of {len(field)}")
     field[...] = sample
     return True
+
+
+def _put_table(field: NDArray[np.float64], sample: Any) -> bool:
+    if np.shape(sample) != field.shape:
+        raise ValueError(f"got shape {np.shape(sample)} in place of {field.shape}")
+    return _put(field, sample)
 
 
 def make_controller(

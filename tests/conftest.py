@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -38,6 +39,25 @@ def ehgo_command(tmp_path):
         assert "Traceback" not in done.stderr, done.stderr
         if "--json" in arguments and done.returncode < 2:
             done.json = json.loads(done.stdout)
+        return done
+
+    return run
+
+
+@pytest.fixture
+def ehgo_inline(tmp_path, monkeypatch, capsys):
+    """`ehgo_command` without a process of its own, and so without its seconds of start-up."""
+    from ehgo.cli.app import main
+
+    def run(*arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["ehgo", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        stdout, stderr = capsys.readouterr()
+        done = SimpleNamespace(returncode=stop.value.code or 0, stdout=stdout, stderr=stderr)
+        if "--json" in arguments and done.returncode < 2:
+            done.json = json.loads(stdout)
         return done
 
     return run

@@ -43,4 +43,6 @@ def finish_flight(result: Mapping[str, Any], as_json: bool) -> NoReturn:
 
 
 def _printable(text: str) -> str:
+    encoding = sys.stdout.encoding or "utf-8"
+    text = text.encode(encoding, "replace").decode(encoding)
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)

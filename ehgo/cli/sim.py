@@ -1,7 +1,7 @@
 """`ehgo sim`."""
 
 from ehgo.cli import options
-from ehgo.cli.output import announce_compiling, finish_flight
+from ehgo.cli.output import announce_compiling, finish_flight, say
 
 
 def sim(
@@ -22,6 +22,7 @@ def sim(
     """
     config = options.resolve_config(scenario, settings, seed, target, faults)
 
+    from ehgo.config.schema import parse_fault
     from ehgo.logs.writer import write_log
     from ehgo.runs import new_run_folder
     from ehgo.simulation import simulate
@@ -30,6 +31,9 @@ def sim(
     folder = new_run_folder(out, config.name)
     announce_compiling(fly)
     flight = simulate(config)
+    for fault in config.faults:
+        if parse_fault(fault)[1] >= (ended := flight.log.times.max(initial=0.0)) > 0:
+            say(f"The fault {fault} never began: the flight ended at {ended:.2f} s.")
     result = flight.score.as_json()
     log, report = folder / "flight.ulg", None if no_report else folder / "report.html"
     write_log(log, flight.log, result)

@@ -1,23 +1,49 @@
 """What every section of the config has in common."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic_core import PydanticCustomError
+
+LARGEST = 1e9  # no quantity here is greater, and products of several stay finite
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, frozen=True, coerce_numbers_to_str=True
+    )
 
-    @model_validator(mode="before")
+    @field_validator("*", mode="before")
     @classmethod
-    def _refuse_truth_as_number(cls, values: Any) -> Any:
-        for name, value in values.items() if isinstance(values, dict) else ():
-            field = cls.model_fields.get(name)
-            if isinstance(value, bool) and field and "bool" not in str(field.annotation):
-                raise ValueError(f"{name} cannot be {str(value).lower()}")
-        return values
+    def _read_as_meant(cls, value: Any, info: ValidationInfo) -> Any:
+        """A choice may come in any letter case, but `true` is not the number 1."""
+        kinds = list(_parts(cls.model_fields[str(info.field_name)].annotation))
+        if bool not in kinds and any(isinstance(item, bool) for item in _items(value)):
+            raise PydanticCustomError("truth_value", "it cannot be true or false")
+        if isinstance(value, str):
+            choices = (c for kind in kinds if get_origin(kind) is Literal for c in get_args(kind))
+            return next((c for c in choices if str(c).lower() == value.strip().lower()), value)
+        return value
+
+    @field_validator("*", mode="after")
+    @classmethod
+    def _refuse_huge(cls, value: Any) -> Any:
+        if any(isinstance(item, float) and abs(item) > LARGEST for item in _items(value)):
+            raise PydanticCustomError("huge", "it is far too large")
+        return value
 
 
 def key(default: Any, unit: str, meaning: str, **bounds: Any) -> Any:
     """A config key. docs/configuration.md is generated from these."""
     return Field(default, description=meaning, json_schema_extra={"unit": unit}, **bounds)
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _parts(argument)
+
+
+def _items(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value,)

@@ -1,22 +1,21 @@
 """Reading configs: shipped names, files that extend them, and overrides."""
 
-import difflib
+import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
+from ehgo.config.explain import Layer, Table, explain, sections, suggestion
 from ehgo.config.schema import CONFIG_FORMAT, Config
 from ehgo.errors import InputError
 from ehgo.text import read_text
 
-Table = dict[str, Any]
-Layer = tuple[str, Table]  # where it came from, for messages, and its keys
-
 MAX_CONFIG_BYTES = 1_000_000
+MAX_LAYERS = 64  # files read for one config, through `extends`
 _PACKAGE = Path(__file__).parents[1]
 SHIPPED = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 _PRESET_FOLDERS = {"tuning": "tunings", "vehicle": "vehicles"}
@@ -30,21 +29,42 @@ def load_config(
     source: str | Path = "landing", overrides: Mapping[str, Any] | None = None
 ) -> Config:
     """A shipped scenario or a TOML file, with overrides such as `{"vehicle.mass": 2.0}`."""
-    layers = _layers(SHIPPED / "tunings" / "default.toml", ())
-    layers += _layers(_find(str(source), "scenarios", Path()), ())
-    layers.append((str(source), {"name": Path(source).stem}))
-    return _validate(layers + _override_layers(overrides or {}))
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"the scenario is a name or a path, not a {type(source).__name__}.")
+    path = _find(os.fspath(source), "scenarios", Path())
+    *inherited, (origin, own) = _layers(path, ())
+    layers = [*_default_tuning(), *inherited, (origin, {"name": path.stem, **own})]
+    return _validate(layers + _override_layers({} if overrides is None else overrides))
 
 
 def override(config: Config, overrides: Mapping[str, Any]) -> Config:
     """A copy of a config with some keys changed."""
-    return _validate([(config.name, to_table(config)), *_override_layers(overrides)])
+    return _validate([(config.name, config.model_dump(mode="json")), *_override_layers(overrides)])
 
 
-def from_table(table: Table, origin: str) -> Config:
-    """A config stored whole, as in a log."""
+def from_table(table: Table, origin: str, unset: Iterable[str] = ()) -> Config:
+    """A config stored whole by any release, as in a log, with its `unset_keys`.
+
+    Keys that this release lacks are left out, and keys that it has gained take their defaults.
+    """
     _check_format(table, origin)
-    return _validate([(origin, table)])
+    known = {name: value for name, value in table.items() if name in Config.model_fields}
+    for name, section in sections().items():
+        if isinstance(known.get(name), dict):
+            stored = {key: None for key in section.model_fields if f"{name}.{key}" in unset}
+            stored |= known[name]
+            known[name] = {key: stored[key] for key in section.model_fields if key in stored}
+    return _validate([*_default_tuning(), (origin, known)])
+
+
+def unset_keys(config: Config) -> list[str]:
+    """Keys without a value. TOML cannot hold them, and a later default must not fill them in."""
+    return [
+        f"{name}.{key}"
+        for name in sections()
+        for key, value in getattr(config, name)
+        if value is None
+    ]
 
 
 def to_table(config: Config) -> Table:
@@ -62,46 +82,67 @@ def parse_settings(settings: Iterable[str]) -> Table:
         name, equals, value = setting.partition("=")
         if not equals or not name.strip():
             raise InputError(f"--set {setting}: write section.key=VALUE, like vehicle.mass=2.0.")
+        overrides.pop(name.strip(), None)  # the last word counts, over `tuning=FILE` too
         try:
-            overrides[name.strip()] = tomllib.loads(f"value = {value}")["value"]
-        except tomllib.TOMLDecodeError:
+            (overrides[name.strip()],) = tomllib.loads(f"value = {value}").values()
+        except (ValueError, RecursionError):
             overrides[name.strip()] = value.strip()
     return overrides
+
+
+def _default_tuning() -> list[Layer]:
+    return _layers(SHIPPED / "tunings" / "default.toml", ())
 
 
 def _find(name: str, folder: str, base: Path) -> Path:
     names = shipped_names(folder)
     if name in names:
         return SHIPPED / folder / f"{name}.toml"
-    path = base / Path(name).expanduser()
-    if not path.exists():
+    path = _beside(base, name)
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for an impossible name)
         raise InputError(
-            f"{name}: no such file, nor one of the shipped {folder} ({', '.join(names)})."
-            + _suggestion(name, names)
+            f"{path}: no such file, nor one of the shipped {folder} ({', '.join(names)})."
+            + suggestion(name.lower(), names)
         )
     return path
+
+
+def _beside(base: Path, name: str) -> Path:
+    return base / os.path.expanduser(name)  # noqa: PTH111 (Path's raises for an unknown user)
 
 
 def _layers(path: Path, within: tuple[Path, ...]) -> list[Layer]:
     """A file's keys, after those of the files it extends."""
     if path.resolve() in within:
         raise InputError(f"{path}: it extends itself. Remove the loop from `extends`.")
-    try:
-        table = _lower_keys(tomllib.loads(read_text(path, MAX_CONFIG_BYTES)), str(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal point."
-        ) from error
+    table = _read_table(path)
     _check_format(table, str(path))
     parents = table.pop("extends", [])
     layers: list[Layer] = []
     within = (*within, path.resolve())
     for parent in parents if isinstance(parents, list) else [parents]:
         layers += _layers(_find(str(parent), "scenarios", path.parent), within)
+        if len(layers) + len(within) > MAX_LAYERS:
+            raise InputError(f"{path}: it extends more than {MAX_LAYERS} files. Merge some.")
     target = table.get("target")
     if isinstance(target, dict) and isinstance(target.get("file"), str):
-        target["file"] = str(path.parent / target["file"])
+        target["file"] = str(_beside(path.parent, target["file"]))
     return layers + _with_presets(str(path), table, path.parent, within)
+
+
+def _read_table(path: Path) -> Table:
+    text = read_text(path, MAX_CONFIG_BYTES).replace("\N{NO-BREAK SPACE}", " ")  # from web pages
+    if not text.strip():
+        raise InputError(f'{path}: it is empty. Start it with a line such as extends = "arena".')
+    try:
+        return dict(_normalised(tomllib.loads(text), str(path)))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
+            "point, and paths forward slashes."
+        ) from error
 
 
 def _with_presets(origin: str, table: Table, base: Path, within: tuple[Path, ...]) -> list[Layer]:
@@ -122,23 +163,31 @@ def _with_presets(origin: str, table: Table, base: Path, within: tuple[Path, ...
 
 
 def _override_layers(overrides: Mapping[str, Any]) -> list[Layer]:
+    if not isinstance(overrides, Mapping) or not all(isinstance(name, str) for name in overrides):
+        raise InputError('overrides map key names to values, like {"vehicle.mass": 2.0}.')
     layers: list[Layer] = []
     for name, value in overrides.items():
-        nested: Any = value.tolist() if hasattr(value, "tolist") else value
+        nested = _normalised(value, name)
         for part in reversed(name.lower().split(".")):
             nested = {part: nested}
         layers += _with_presets(f"--set {name}", nested, Path(), ())
     return layers
 
 
-def _lower_keys(table: Table, origin: str) -> Table:
-    lowered = {
-        name.lower(): _lower_keys(value, origin) if isinstance(value, dict) else value
-        for name, value in table.items()
-    }
-    if len(lowered) < len(table):
+def _normalised(value: Any, origin: str) -> Any:
+    """`value` in TOML's own types, with keys in lower case."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_normalised(item, origin) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    lowered = {str(name).lower(): _normalised(item, origin) for name, item in value.items()}
+    if len(lowered) < len(value):
         raise InputError(
-            f"{origin}: two of {', '.join(table)} differ only in letter case. Keep one."
+            f"{origin}: two of {', '.join(value)} differ only in letter case. Keep one."
         )
     return lowered
 
@@ -167,66 +216,4 @@ def _validate(layers: list[Layer]) -> Config:
     try:
         return Config.model_validate(table)
     except ValidationError as error:
-        problems = error.errors()
-        # A union reports once per member; the deepest report is the one that got furthest.
-        deepest = max(len(problem["loc"]) for problem in problems)
-        problems = [p for p in problems if len(p["loc"]) == deepest or "str" not in p["loc"]]
-        lines = dict.fromkeys(_explain(problem, layers) for problem in problems[:5])
-        raise InputError("\n".join(lines)) from error
-
-
-def _explain(problem: Any, layers: list[Layer]) -> str:
-    where = [part for part in problem["loc"] if "[" not in str(part) and part != "str"]
-    name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in where)[1:]
-    origin = next(
-        (name for name, keys in reversed(layers) if _holds(keys, where[:2])), layers[-1][0]
-    )
-    if problem["type"] == "extra_forbidden":
-        return f"{origin}: unknown key {name}.{_suggestion(name, _known_keys())}"
-    if problem["type"] == "value_error":
-        return f"{origin}: {problem['ctx']['error']}"
-    if problem["type"] == "missing":
-        return f"{origin}: {name} is missing."
-    message = (
-        problem["msg"].replace("Input", "it").replace("valid dictionary or instance of", "table:")
-    )
-    return f"{origin}: {name} is {problem['input']!r}; {message[0].lower()}{message[1:]}.{_unit(where)}"
-
-
-def _holds(table: Any, where: list[Any]) -> bool:
-    for part in where:
-        if not isinstance(table, dict):
-            return True
-        if part not in table:
-            return False
-        table = table[part]
-    return True
-
-
-def sections() -> dict[str, type[BaseModel]]:
-    kinds = {name: field.annotation for name, field in Config.model_fields.items()}
-    return {
-        name: kind
-        for name, kind in kinds.items()
-        if isinstance(kind, type) and issubclass(kind, BaseModel)
-    }
-
-
-def _known_keys() -> list[str]:
-    inner = [f"{name}.{key}" for name, kind in sections().items() for key in kind.model_fields]
-    return [*Config.model_fields, "extends", *inner]
-
-
-def _unit(where: list[Any]) -> str:
-    section = sections().get(where[0]) if len(where) > 1 else None
-    field = section.model_fields.get(where[1]) if section else None
-    extra = field.json_schema_extra if field else None
-    return f" Its unit is {extra['unit']}." if isinstance(extra, dict) and extra["unit"] else ""
-
-
-def _suggestion(name: str, known: list[str]) -> str:
-    last = name.rpartition(".")[2]
-    matches = [k for k in known if k.endswith(f".{last}")] or difflib.get_close_matches(
-        name, known, 1
-    )
-    return f" Did you mean {matches[0]}?" if matches else ""
+        raise InputError(explain(error, layers)) from error

@@ -15,8 +15,8 @@ LEAST_THRUST_TO_WEIGHT = 1.1
 
 
 class Rotor(Section):
-    x: float = key(..., "m", "Forward of the centre of mass.")
-    y: float = key(..., "m", "To its right.")
+    x: float = key(..., "m", "Forward of the centre of mass.", ge=-5, le=5)
+    y: float = key(..., "m", "To its right.", ge=-5, le=5)
     direction: Literal[1, -1] = key(
         ..., "", "Sign of its yaw torque: 1 if anticlockwise from above."
     )
@@ -41,14 +41,16 @@ class Vehicle(Section):
     thrust_coefficient: float = key(
         1.8182e-5, "N s²", "One rotor's thrust over speed squared.", gt=0
     )
-    torque_ratio: float = key(0.1, "m", "A rotor's yaw torque over its thrust.", gt=0, le=1)
+    torque_ratio: float = key(0.1, "m", "A rotor's yaw torque over its thrust.", ge=0.001, le=1)
     rotor_time_constant: float = key(0.059, "s", "Lag of a rotor's speed.", ge=0.001, le=0.5)
     rotor_speed_max: float = key(640.4, "rad/s", "At full throttle.", gt=0, le=1e5)
     leg_height: float = key(0.0, "m", "From the centre of mass down to the feet.", ge=0, le=2)
 
     @model_validator(mode="before")
     @classmethod
-    def _name_rotor_columns(cls, values: object) -> object:
+    def _read_layout(cls, values: object) -> object:
+        if isinstance(values, dict) and isinstance(values.get("layout"), str):
+            return {**values, "layout": values["layout"].strip().lower()}
         if isinstance(values, dict) and isinstance(values.get("layout"), list | tuple):
             rotors = [
                 dict(zip(Rotor.model_fields, rotor, strict=False))
@@ -104,7 +106,7 @@ class Vehicle(Section):
                 fix = f"Grams? Write {self.mass / 1000:g}."
             raise ValueError(
                 f"vehicle.mass is {self.mass:g} kg, more than the rotors can lift and still "
-                f"steer ({most / LEAST_THRUST_TO_WEIGHT:.2g} kg). {fix}"
+                f"steer ({most / LEAST_THRUST_TO_WEIGHT:.3g} kg). {fix}"
             )
         if most > 25 * self.mass:
             raise ValueError(

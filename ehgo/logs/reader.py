@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pyulog import ULog
 
 from ehgo.config.build import core_params
@@ -19,94 +20,103 @@ from ehgo.logs.flight_log import INPUTS_TOPIC, LOG_FORMAT, OUTPUTS_TOPIC, TRUTH_
 from firmware_core.records import INPUTS, OUTPUTS, Record
 from sim.records import TRUTH
 
+Columns = dict[str, NDArray[Any]]  # as pyulog has them: an array's items are `name[0]`, ...
+
 MAX_LOG_BYTES = 4_000_000_000
+_DAMAGE = (TypeError, ValueError, LookupError, AttributeError, RuntimeError, struct.error)
 
 
 def is_own_log(path: Path) -> bool:
     """Whether ehgo wrote this file."""
     try:
+        if not path.is_file():  # opening a pipe would wait for ever
+            return False
         with path.open("rb") as stream:
             start = stream.read(65536)
     except OSError:
         return False
-    return start.startswith(b"ULog") and b" ehgo_log_format" in start
+    return start.startswith(b"ULog") and (b" ehgo_log_format" in start or b"ehgo_inputs:" in start)
 
 
-def read_log(path: Path) -> FlightLog:
-    """A flight, up to the last whole tick if the file was cut short."""
-    log = _open(path)
-    texts = {name: "".join(parts[-1]) for name, parts in log.msg_info_multiple_dict.items()}
+def read_log(path: str | Path) -> FlightLog:
+    """A flight, up to the last whole tick if the file was cut short or damaged."""
+    path = Path(path)
+    if not is_own_log(path):
+        cause = "not a log written by ehgo" if path.exists() else "no such file"
+        raise InputError(f"{path}: {cause}. Give the flight.ulg in a run's folder.")
+    if path.stat().st_size > MAX_LOG_BYTES:
+        raise InputError(f"{path}: larger than the {MAX_LOG_BYTES / 1e9:g} GB that can be read.")
     try:
-        version = int(log.msg_info_dict["ehgo_log_format"])
-        about, table = json.loads(texts["ehgo_about"]), tomllib.loads(texts["ehgo_config"])
-        stored_params = json.loads(texts["ehgo_params"])
-        result = json.loads(texts.get("ehgo_result", "null"))
-    except (KeyError, ValueError) as error:
+        return _read(path)
+    except InputError:
+        raise
+    except _DAMAGE as error:
         raise InputError(
             f"{path}: its header is cut short or damaged, so it holds no flight."
         ) from error
+
+
+def _read(path: Path) -> FlightLog:
+    with path.open("rb") as stream, contextlib.redirect_stdout(io.StringIO()):  # pyulog prints
+        log = ULog(stream)
+    version = int(log.msg_info_dict["ehgo_log_format"])
     if version > LOG_FORMAT:
         raise InputError(
             f"{path}: log format {version} is newer than this release reads. Upgrade ehgo."
         )
-    config = from_table(table, str(path))
+    texts = {name: "".join(parts[-1]) for name, parts in log.msg_info_multiple_dict.items()}
+    about = json.loads(texts["ehgo_about"])
+    config = from_table(tomllib.loads(texts["ehgo_config"]), str(path), about.pop("unset_keys", ()))
     params = core_params(config, airborne=about["airborne"])
-    _restore(params, stored_params)
+    _restore(params, json.loads(texts["ehgo_params"]))
+    try:
+        result = json.loads(texts["ehgo_result"])
+    except (KeyError, ValueError):
+        result = None
 
-    columns = {data.name: data.data for data in log.data_list}
+    topics = {data.name: data.data for data in log.data_list}
     del log
-    if INPUTS_TOPIC not in columns or OUTPUTS_TOPIC not in columns:
+    rows = _whole_ticks(topics)
+    if not rows:
         raise InputError(f"{path}: the log ends before its first tick.")
-    rows = min(len(columns[topic]["timestamp"]) for topic in (INPUTS_TOPIC, OUTPUTS_TOPIC))
-    if len(columns.get(TRUTH_TOPIC, {}).get("timestamp", ())) == rows - 1 > 0:
-        rows -= 1
-    times = columns[INPUTS_TOPIC]["timestamp"][:rows] / 1e6
+    stamps = topics[INPUTS_TOPIC]["timestamp"][:rows].copy()
     # Each topic's buffer is dropped as soon as it is copied: a long log is hundreds of megabytes.
-    inputs = _records(columns.pop(INPUTS_TOPIC), INPUTS, slice(rows))
-    outputs = _records(columns.pop(OUTPUTS_TOPIC), OUTPUTS, slice(rows))
+    inputs = _records(topics.pop(INPUTS_TOPIC), INPUTS, slice(rows))
+    outputs = _records(topics.pop(OUTPUTS_TOPIC), OUTPUTS, slice(rows))
     truth = None
-    if TRUTH_TOPIC in columns:
-        stamps = columns[TRUTH_TOPIC]["timestamp"] / 1e6
-        nearest = np.minimum(np.searchsorted(stamps, times - 1e-7), len(stamps) - 1)
-        truth = _records(columns.pop(TRUTH_TOPIC), TRUTH, nearest)
-    topics = {name: _timed_records(data) for name, data in columns.items()}
-    info = {**about, "result": result}
+    if TRUTH_TOPIC in topics:
+        nearest = np.searchsorted(topics[TRUTH_TOPIC]["timestamp"][:-1], stamps)
+        truth = _records(topics.pop(TRUTH_TOPIC), TRUTH, nearest)
     return FlightLog(
         config,
         about["source"],
-        times,
+        stamps / 1e6,
         inputs,
         outputs,
         truth,
         about["airborne"],
-        topics,
-        info,
+        {name: _timed_records(columns) for name, columns in topics.items()},
+        {**about, "result": result},
         params,
     )
 
 
-def _open(path: Path) -> ULog:
-    if not is_own_log(path):
-        raise InputError(
-            f"{path}: not a log written by ehgo." if path.is_file() else f"{path}: no such file."
-        )
-    if path.stat().st_size > MAX_LOG_BYTES:
-        raise InputError(f"{path}: larger than the {MAX_LOG_BYTES / 1e9:g} GB that can be read.")
-    try:
-        with contextlib.redirect_stdout(io.StringIO()):  # pyulog prints its warnings
-            return ULog(str(path))
-    except (
-        TypeError,
-        ValueError,
-        KeyError,
-        IndexError,
-        NotImplementedError,
-        struct.error,
-    ) as error:
-        raise InputError(f"{path}: the log is damaged ({error}).") from error
+def _whole_ticks(topics: dict[str, Columns]) -> int:
+    """How many ticks from the start have both their inputs and their outputs."""
+    inputs, outputs, truth = (
+        topics[name]["timestamp"] if name in topics else np.zeros(0)
+        for name in (INPUTS_TOPIC, OUTPUTS_TOPIC, TRUTH_TOPIC)
+    )
+    rows = min(len(inputs), len(outputs))
+    # Damage costs one topic a row. Reading on would pair inputs with another tick's outputs.
+    unpaired = np.flatnonzero(inputs[:rows] != outputs[:rows])
+    if len(unpaired):
+        return int(unpaired[0])
+    return rows - 1 if len(truth) == rows - 1 > 0 else rows
 
 
-def _records(columns: dict[str, Any], dtype: np.dtype[np.void], rows: Any) -> Record:
+def _records(columns: Columns, dtype: np.dtype[np.void], rows: Any) -> Record:
+    """A field that the log lacks reads as zero."""
     records = np.zeros(len(columns["timestamp"][rows]), dtype)
     for name in dtype.names or ():
         shape = dtype[name].shape
@@ -117,16 +127,22 @@ def _records(columns: dict[str, Any], dtype: np.dtype[np.void], rows: Any) -> Re
     return records
 
 
-def _timed_records(columns: dict[str, Any]) -> Record:
-    named = {"time": columns["timestamp"] / 1e6} | {
-        k: v for k, v in columns.items() if k != "timestamp"
-    }
-    return np.rec.fromarrays(list(named.values()), names=",".join(named))
+def _timed_records(columns: Columns) -> Record:
+    """A topic of any type, with its arrays whole again and `time` in seconds."""
+    fields: dict[str, Any] = {"time": np.float64}
+    for label, column in columns.items():
+        name, bracket, index = label.rstrip("]").partition("[")
+        if name != "timestamp":
+            fields[name] = (column.dtype, (int(index) + 1,) if bracket else ())
+    records = _records(columns, np.dtype(list(fields.items())), slice(None))
+    records["time"] = columns["timestamp"] / 1e6
+    return records
 
 
 def _restore(record: Record, stored: dict[str, Any]) -> None:
+    """Put back the constants as flown. One that the log lacks keeps its value from the config."""
     for name in record.dtype.names:
-        if isinstance(stored.get(name), dict):
-            _restore(record[name], stored[name])
+        if record.dtype[name].names:
+            _restore(record[name], stored.get(name, {}))
         elif name in stored and np.shape(stored[name]) == np.shape(record[name]):
             record[name] = stored[name]

@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike
 
 from ehgo import __version__
 from ehgo.config.build import core_params
-from ehgo.config.load import to_toml
+from ehgo.config.load import to_toml, unset_keys
 from ehgo.config.schema import Config
+from ehgo.errors import InputError
 from ehgo.logs.flight_log import INPUTS_TOPIC, LOG_FORMAT, OUTPUTS_TOPIC, TRUTH_TOPIC, FlightLog
 from ehgo.logs.spool import Spool
 from firmware_core.records import INPUTS, OUTPUTS, Record
@@ -58,6 +59,7 @@ class LogWriter:
             "source": source,
             "airborne": airborne,
             "machine": platform.machine(),
+            "unset_keys": unset_keys(config),
         }
         header += [_text("ehgo_about", json.dumps(about)), _text("ehgo_config", to_toml(config))]
         # The designed gains too: another machine's linear algebra may round them differently.
@@ -80,7 +82,7 @@ class LogWriter:
 
     def write_result(self, result: Mapping[str, Any]) -> None:
         """Store the flight's verdict and figures."""
-        self._stream.write(_text("ehgo_result", json.dumps(dict(result))))
+        self._stream.write(_text("ehgo_result", json.dumps(dict(result), default=str)))
 
 
 def write_log(path: Path, flight: FlightLog, result: Mapping[str, Any] | None = None) -> None:
@@ -89,13 +91,22 @@ def write_log(path: Path, flight: FlightLog, result: Mapping[str, Any] | None = 
     topics = {}
     if flight.truth is not None:
         columns[TRUTH_TOPIC], topics[TRUTH_TOPIC] = flight.truth, flight.truth.dtype
-    with path.open("xb") as stream:
-        writer = LogWriter(stream, flight.config, flight.source, topics, airborne=flight.airborne)
-        for start in range(0, len(flight.times), _ROWS_PER_WRITE):
-            part = slice(start, start + _ROWS_PER_WRITE)
-            writer.write(flight.times[part], {name: rows[part] for name, rows in columns.items()})
-        if result is not None:
-            writer.write_result(result)
+    try:
+        with path.open("xb") as stream:
+            writer = LogWriter(
+                stream, flight.config, flight.source, topics, airborne=flight.airborne
+            )
+            for start in range(0, len(flight.times), _ROWS_PER_WRITE):
+                part = slice(start, start + _ROWS_PER_WRITE)
+                writer.write(
+                    flight.times[part], {name: rows[part] for name, rows in columns.items()}
+                )
+            if result is not None:
+                writer.write_result(result)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot write it ({error.strerror}). Choose --out DIR."
+        ) from error
 
 
 def _framed(dtype: np.dtype[np.void]) -> np.dtype[np.void]:
