@@ -10,6 +10,7 @@ from ehgo.cli.identify import identify
 from ehgo.cli.output import say
 from ehgo.cli.replay import replay
 from ehgo.cli.sim import sim
+from ehgo.cli.sweep import sweep
 from ehgo.errors import InputError
 
 app = typer.Typer(
@@ -43,6 +44,7 @@ def _ehgo(
 app.command()(sim)
 app.command()(replay)
 app.command()(identify)
+app.command()(sweep)
 
 
 def main() -> None:

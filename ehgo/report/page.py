@@ -138,6 +138,11 @@ def line(name: str, x: ArrayLike, y: ArrayLike, colour: int | None = None, **sty
     return {"name": name, "x": xs, "y": ys, "mode": "lines", "line": {"width": 1.5, **style}}
 
 
+def points(name: str, x: ArrayLike, y: ArrayLike, colour: int = 0) -> Trace:
+    marker = {"color": COLOURS[colour % len(COLOURS)], "size": 6, "opacity": 0.65}
+    return {"name": name, "x": x, "y": y, "mode": "markers", "marker": marker}
+
+
 def axis_lines(
     x: ArrayLike, values: ArrayLike, names: Sequence[str], suffix: str = "", **style: Any
 ) -> list[Trace]:

@@ -1,0 +1,1 @@
+"""Monte Carlo: one scenario, flown many times with errors that the controller does not know."""

@@ -1,0 +1,80 @@
+"""What differs from run to run."""
+
+import functools
+import math
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ehgo.config.schema import Config, Target
+from ehgo.readers.tracks import read_track
+
+# The keys drawn, and their names in a report.
+FACTORS = {
+    "plant.mass": "Mass (kg)",
+    "plant.inertia_scale": "Inertia, over believed",
+    "plant.thrust_scale": "Thrust, over believed",
+    "plant.rotor_time_constant": "Rotor time constant (s)",
+    "plant.extra_command_delay": "Undeclared delay (s)",
+    "wind.speed": "Wind (m/s)",
+    "wind.direction": "Wind direction (deg)",
+    "mission.land_at": "Landing commanded (s)",
+}
+
+_LANDING_SPREAD = 4 * math.pi  # s, two periods of the paper's target and disturbances
+_DESCENT_TIME = 5.0  # s left of a recording for the last landing, so that the pad still moves
+
+
+def draw(config: Config, index: int) -> dict[str, Any]:
+    """Overrides for run `index`: fly `override(config, draw(config, index))`.
+
+    They spread round the scenario's own plant, and depend on nothing but the config and `index`.
+    """
+    random = np.random.default_rng([config.seed, index, 3])
+    plant, vehicle, uniform = config.plant, config.vehicle, random.uniform
+    seed = int(random.integers(2**31))
+    lag = plant.rotor_time_constant or vehicle.rotor_time_constant
+    values = {
+        "plant.mass": (plant.mass or vehicle.mass) * uniform(0.85, 1.15),
+        "plant.inertia_scale": plant.inertia_scale * uniform(0.8, 1.2),
+        "plant.thrust_scale": plant.thrust_scale * uniform(0.9, 1.1),
+        "plant.rotor_time_constant": lag * uniform(0.7, 1.4),
+        "plant.extra_command_delay": plant.extra_command_delay + uniform(0.0, 0.01),
+        "wind.speed": uniform(0.0, max(5.0, config.wind.speed)),
+        "wind.direction": uniform(0.0, 360.0),
+    }
+    if config.mission.land:
+        values["mission.land_at"] = uniform(config.mission.land_at, _last_landing(config))
+    # Rounded, so that a command which repeats the run is short and exact.
+    return {"seed": seed} | {name: float(f"{value:.4g}") for name, value in values.items()}
+
+
+def sim_command(scenario: str | Path, overrides: Mapping[str, Any]) -> str:
+    """The shell command that flies a scenario with these overrides."""
+    words = ["ehgo", "sim", str(scenario)]
+    for name, value in overrides.items():
+        if name == "seed":
+            words += ["--seed", str(value)]
+        elif name == "faults":
+            words += [word for fault in value for word in ("--fault", fault)]
+        else:
+            words += ["--set", f"{name}={value}"]
+    return shlex.join(words)
+
+
+def _last_landing(config: Config) -> float:
+    first = config.mission.land_at
+    if config.target.file is None:
+        return first + _LANDING_SPREAD
+    modified = Path(config.target.file).stat().st_mtime_ns
+    return min(max(first, _duration(config.target, modified) - _DESCENT_TIME), first + 300.0)
+
+
+@functools.lru_cache(maxsize=2)
+def _duration(target: Target, _modified: int) -> float:
+    path = Path(str(target.file))
+    track = read_track(path, name=target.object, units=target.units, frame=target.frame)
+    return float(track.times[-1])

@@ -1,0 +1,85 @@
+"""What a sweep's rows add up to."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+
+from ehgo.sweep.draws import FACTORS
+from ehgo.sweep.flights import Row
+
+OUTCOMES = ("landed", "completed", "safe", "timeout", "crashed")
+
+
+def succeeded(row: Row) -> bool:
+    return row["outcome"] in ("landed", "completed")
+
+
+def column(rows: Sequence[Row], name: str) -> NDArray[np.float64]:
+    """One figure of every run, NaN where it does not apply."""
+    return np.array([row.get(name) for row in rows], float)
+
+
+def percentile(rows: Sequence[Row], name: str, rank: float) -> float | None:
+    """Over every run that has the figure, failures included."""
+    values = column(rows, name)
+    return float(np.nanpercentile(values, rank)) if np.isfinite(values).any() else None
+
+
+def summarise(rows: Sequence[Row]) -> dict[str, Any]:
+    counts, successes = Counter(row["outcome"] for row in rows), sum(map(succeeded, rows))
+    interval = stats.binomtest(successes, len(rows)).proportion_ci(0.95, "exact")
+    return {
+        "runs": len(rows),
+        **{outcome: counts[outcome] for outcome in OUTCOMES},
+        "success_rate": successes / len(rows),
+        "success_rate_ci95": [float(interval.low), float(interval.high)],
+        **{
+            f"{figure}_p{rank}_m": percentile(rows, f"{figure}_m", rank)
+            for figure in ("touchdown_error", "tracking_rms")
+            for rank in (50, 95)
+        },
+    }
+
+
+def summary_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Label and value of each figure that applies, for the terminal and the report alike."""
+    low, high = summary["success_rate_ci95"]
+    figures = [
+        ("Success rate", f"{summary['success_rate']:.1%}"),
+        ("Its 95% interval", f"{low:.1%} to {high:.1%}"),
+    ]
+    for figure, label in (("touchdown_error", "Touchdown error"), ("tracking_rms", "Tracking RMS")):
+        for rank, name in ((50, "median"), (95, "95th percentile")):
+            if (value := summary[f"{figure}_p{rank}_m"]) is not None:
+                figures.append((f"{label}, {name}", f"{100 * value:.2f} cm"))
+    return figures
+
+
+def outcome_counts(summary: Mapping[str, Any]) -> str:
+    counts = ", ".join(f"{summary[name]} {name}" for name in OUTCOMES if summary[name])
+    return f"{summary['runs']} runs: {counts}" if summary["runs"] > 1 else f"1 run: {counts}"
+
+
+def drivers(rows: Sequence[Row], figure: str) -> list[tuple[str, float]]:
+    """Each factor with the share of the figure's rank variance that it explains, greatest first.
+
+    Runs are grouped by the factor rather than fitted with a line, since too much and too little
+    of it may both hurt. The share is omega squared, which is near zero for no effect.
+    """
+    rows = [row for row in rows if row[figure] is not None]
+    groups = min(len(rows) // 10, 12)
+    ranks = stats.rankdata(column(rows, figure))
+    if groups < 2 or not ranks.var():
+        return []
+    total, shares = len(ranks) * ranks.var(), []
+    for factor in (name for name in FACTORS if name in rows[0]):
+        parts = np.array_split(ranks[np.argsort(column(rows, factor), kind="stable")], groups)
+        within = sum(len(part) * part.var() for part in parts)
+        chance = within / (len(ranks) - groups)
+        share = (total - within - (groups - 1) * chance) / (total + chance)
+        shares.append((factor, max(float(share), 0.0)))
+    return sorted(shares, key=lambda item: -item[1])
