@@ -11,6 +11,7 @@ from ehgo.cli.output import say
 from ehgo.cli.replay import replay
 from ehgo.cli.sim import sim
 from ehgo.cli.sweep import sweep
+from ehgo.cli.sitl import sitl
 from ehgo.errors import InputError
 
 app = typer.Typer(
@@ -42,6 +43,7 @@ def _ehgo(
 
 
 app.command()(sim)
+app.command()(sitl)
 app.command()(replay)
 app.command()(identify)
 app.command()(sweep)

@@ -1,0 +1,1 @@
+"""The companion computer: motion capture in, MAVLink out, preflight and the 100 Hz loop."""

@@ -1,0 +1,105 @@
+"""What the commands that use the bridge share."""
+
+import contextlib
+import signal
+import sys
+from collections.abc import Iterator
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+
+from ehgo.cli.output import finish_flight, say
+from ehgo.errors import InputError
+
+if TYPE_CHECKING:
+    from bridge.preflight import Finding
+    from ehgo.live.lab import Lab
+
+
+class Output(StrEnum):
+    MOTORS = "motors"
+    RATES = "rates"
+
+
+OutputChoice = Annotated[
+    Output | None,
+    typer.Option(
+        "--output", help="Send rotor commands, or body rates and thrust [default: motors]."
+    ),
+]
+LabConfig = Annotated[str, typer.Argument(metavar="CONFIG", help="A lab's config, from ehgo init.")]
+Px4Build = Annotated[
+    Path | None,
+    typer.Option("--px4", metavar="BUILD_DIR", help="Start this PX4 SITL build as the autopilot."),
+]
+
+
+def with_output(settings: list[str] | None, output: Output | None) -> list[str]:
+    return [*(settings or []), *([f"link.output={output.value}"] if output else [])]
+
+
+@contextlib.contextmanager
+def devices() -> Iterator[None]:
+    """A device that will not open is bad input, and SIGTERM before a flight closes them all."""
+    from bridge.settings import SetupError
+    from sim.devices.base import DeviceError
+
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    except (SetupError, DeviceError) as error:
+        raise InputError(str(error)) from error
+
+
+def announce_compiling() -> None:
+    from ehgo.cli import output
+    from firmware_core.step import step
+
+    output.announce_compiling(step)
+
+
+def finding_lines(found: "list[Finding]") -> list[str]:
+    lines = []
+    for finding in found:
+        status = "ok" if finding.status == "ok" else finding.status.upper()
+        lines.append(f"{status:<6}{finding.check:<15}{finding.detail}")
+        lines += [f"{'':<21}{finding.fix}"] if finding.fix else []
+    return lines
+
+
+def refuse_on_failure(found: "list[Finding]", as_json: bool) -> None:
+    """Exit 1, as a flight that never left the floor, if any check failed."""
+    from ehgo.score import Score
+
+    failed = [finding for finding in found if finding.status == "fail"]
+    if failed:
+        say("\n".join(finding_lines([finding for finding in found if finding.status != "ok"])))
+        score = Score("safe", f"not armed, as the preflight check failed: {failed[0].detail}")
+        empty = {"disarmed": None, "notes": [], "log": None, "report": None}
+        finish_flight({**score.as_json(), **empty}, as_json)
+
+
+def fly_in_lab(lab: "Lab", out: Path | None, as_json: bool, *, fix: bool = False) -> dict[str, Any]:
+    from ehgo.live.console import Console
+    from ehgo.runs import new_run_folder
+
+    refuse_on_failure(lab.preflight(fix=fix), as_json)
+    log = new_run_folder(out, lab.config.name) / "flight.ulg"
+    with lab.flight.operator.landing_on_signals(), Console(lab.flight, say) as console:
+        return lab.fly(log, console.tick)
+
+
+def finish_live(result: dict[str, Any], no_report: bool, as_json: bool) -> NoReturn:
+    report = None if no_report else result["log"].with_name("report.html")
+    if report:
+        from ehgo.live.report import write_live_report
+
+        try:
+            write_live_report(report, result["log"], result)
+        except (InputError, OSError) as error:
+            say(f"No report: {error}")
+            report = None
+    finish_flight({**result, "report": report}, as_json)

@@ -1,0 +1,1 @@
+"""Flights through the bridge: against a real aircraft, a bench, or a simulated lab."""

@@ -1,0 +1,100 @@
+"""The real bridge in a simulated lab: what `ehgo sitl` and `ehgo hitl` fly."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, Self
+
+from bridge import survey
+from bridge.preflight import Finding
+from bridge.settings import Settings
+from bridge.station import Station
+from ehgo.config.schema import Config
+from ehgo.live.flight import Flight, preflight
+from ehgo.live.lockstep import LockstepClock, Pacer
+from ehgo.live.operator import Operator
+from ehgo.live.rig import build_rig
+from ehgo.logs.flight_log import TRUTH_TOPIC
+from ehgo.score import score_flight
+from firmware_core.records import new
+from sim.devices.base import Device
+from sim.devices.wire import LOOPBACK, PtyPort, UdpPort
+from sim.records import TRUTH
+
+_OVERTIME = 30.0  # s allowed for coming down, past the scenario's end
+
+
+class Lab:
+    """Takes over `device`, and closes it. Whatever the config's addresses, it stays on loopback."""
+
+    def __init__(
+        self,
+        config: Config,
+        settings: Settings,
+        device: Device,
+        *,
+        serial: bool = False,
+        realtime: bool = False,
+    ) -> None:
+        self.config = config
+        with contextlib.ExitStack() as stack:
+            stack.callback(device.close)
+            operator = Operator(config, scripted=True)
+            self.flight = Flight(config, settings.autopilot.simulation, operator)
+            port = stack.enter_context(contextlib.closing(PtyPort() if serial else UdpPort()))
+            self.rig = build_rig(config, settings, device, port)
+            stack.callback(self.rig.cameras.close)
+            self.clock = LockstepClock(self.rig, Pacer() if realtime else None)
+            self.station = Station(_wired(settings, port.connection), self.clock)
+            stack.callback(self.station.close)
+            self.rig.cameras.port = self.station.mocap.port
+            self._close = stack.pop_all().close
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._close()
+
+    def preflight(self, *, fix: bool = False) -> list[Finding]:
+        survey.connect(self.station)
+        if fix:
+            survey.fix_parameters(self.station)
+        return preflight(self.config, self.station, 1.0)
+
+    def ticks(self, log: Path) -> Iterator[float]:
+        """Fly until the bridge is done, the aircraft has crashed or the scenario has run out."""
+        rig, flight, truth = self.rig, self.flight, new(TRUTH)
+        history, end = rig.world.record["history"], self.config.mission.end
+        flight.prepare(self.station, log, {TRUTH_TOPIC: truth})
+        self.clock.after_step = lambda: rig.world.write_truth(truth)
+        for time in flight.ticks():
+            rig.started = True
+            yield time
+            if history["crashed"] or time >= end + (_OVERTIME if flight.operator.interrupted else 0):
+                return
+        for _ in self.station.stand_by(_OVERTIME):
+            if rig.is_at_rest():
+                return
+
+    def result(self) -> dict[str, Any]:
+        """Score the flight on the world's truth, and close its log."""
+        return self.flight.finish(score_flight(self.flight.recorder.ending(), self.rig.world.record))
+
+    def fly(self, log: Path, on_tick: Callable[[float], None] = lambda _: None) -> dict[str, Any]:
+        try:
+            for time in self.ticks(log):
+                on_tick(time)
+        except BaseException:
+            self.flight.recorder.close()
+            raise
+        return self.result()
+
+
+def _wired(settings: Settings, connection: str) -> Settings:
+    mocap = dataclasses.replace(
+        settings.mocap, system="vicon-udp", address=f"{LOOPBACK}:0", sender=LOOPBACK
+    )
+    autopilot = dataclasses.replace(settings.autopilot, connection=connection)
+    return dataclasses.replace(settings, mocap=mocap, autopilot=autopilot)

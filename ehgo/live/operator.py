@@ -1,0 +1,73 @@
+"""Who asks for what: the mission's script, the keys, and the signals that mean "stop"."""
+
+import contextlib
+import math
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Iterator
+
+from ehgo.config.build import script
+from ehgo.config.schema import Config
+from firmware_core.records import INPUTS, Command, Record, new
+from firmware_core.script import run_script
+
+# Each of these would otherwise end or suspend the process with the propellers turning.
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP)
+_FROM_BACKGROUND = (signal.SIGTTIN, signal.SIGTTOU)
+
+
+class Operator:
+    """With `scripted` off, the script supplies only the known trajectory."""
+
+    def __init__(self, config: Config, *, scripted: bool, comes_down: bool = False) -> None:
+        self.interrupted = ""  # the signal's name, once one has come
+        self._wishes: deque[Command] = deque(maxlen=16)
+        self._script = script(config)
+        if not scripted:
+            self._script["times"] = math.inf
+        elif comes_down:
+            self._script["times"][3] = config.mission.end
+        run_script(script(config), 0.0, new(INPUTS))  # so that nothing is left to compile in flight
+
+    def __call__(self, time: float, inputs: Record) -> None:
+        run_script(self._script, time, inputs)
+        if self._wishes:
+            inputs["command"] = self._wishes.popleft()
+
+    def ask(self, command: Command) -> None:
+        """From any thread. Whoever asks has taken over from the script."""
+        self._script["times"] = math.inf
+        self._wishes.append(command)
+
+    def interrupt(self, cause: str) -> None:
+        self.interrupted = self.interrupted or cause
+        self.ask(Command.DOWN)
+
+    @contextlib.contextmanager
+    def landing_on_signals(self) -> Iterator[None]:
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        before = {number: signal.signal(number, self._on_signal) for number in _SIGNALS}
+        before |= {number: signal.signal(number, signal.SIG_IGN) for number in _FROM_BACKGROUND}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+    def _on_signal(self, number: int, _frame: object) -> None:
+        self.interrupt(signal.Signals(number).name)
+        if number == signal.SIGHUP:
+            _forget_dead_terminal()
+
+
+def _forget_dead_terminal() -> None:
+    """Printing to it would raise, and the result and the report would be lost."""
+    for descriptor in (1, 2):
+        try:
+            os.write(descriptor, b"")
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)

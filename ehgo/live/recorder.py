@@ -1,0 +1,70 @@
+"""A live flight's log: rows are gathered in blocks, and a thread does the writing."""
+
+from collections import deque
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ehgo.config.schema import Config
+from ehgo.logs.flight_log import INPUTS_TOPIC, OUTPUTS_TOPIC, TRUTH_TOPIC, FlightLog
+from ehgo.logs.spool import Spool
+from ehgo.logs.writer import LogWriter
+from ehgo.score import WINDOW
+from firmware_core.records import DT, Record
+
+LINK_TOPIC = "ehgo_link"
+_BLOCK = 20  # ticks; what a kill may cost
+
+
+class Recorder:
+    """Copies `records`, by topic, on each `add`. It keeps only enough to score the flight."""
+
+    def __init__(
+        self, path: Path, config: Config, source: str, records: Mapping[str, Record]
+    ) -> None:
+        self.path, self.spool = path, Spool(path)
+        self._config, self._source, self._records = config, source, records
+        self._dtypes = {topic: record.dtype for topic, record in records.items()}
+        self._writer = LogWriter(self.spool, config, source, self._dtypes)
+        self._times: list[float] = []
+        self._rows: dict[str, list[bytes]] = {topic: [] for topic in records}
+        self._recent: deque[tuple[list[float], dict[str, Record]]] = deque(
+            maxlen=round(WINDOW / DT / _BLOCK) + 2
+        )
+
+    def add(self, time: float) -> None:
+        self._times.append(time)
+        for topic, record in self._records.items():
+            self._rows[topic].append(record.tobytes())
+        if len(self._times) == _BLOCK:
+            self._flush()
+
+    def ending(self) -> FlightLog:
+        """The last seconds of the flight, whatever became of the disk."""
+        self._flush()
+        times = np.array([time for block, _ in self._recent for time in block])
+        columns = {
+            topic: np.frombuffer(b"".join(rows[topic].tobytes() for _, rows in self._recent), dtype)
+            for topic, dtype in self._dtypes.items()
+        }
+        inputs, outputs = columns[INPUTS_TOPIC], columns[OUTPUTS_TOPIC]
+        return FlightLog(self._config, self._source, times, inputs, outputs, columns.get(TRUTH_TOPIC))
+
+    def close(self, result: Mapping[str, Any] | None = None) -> None:
+        self._flush()
+        if result is not None:
+            self._writer.write_result(result)
+        self.spool.close()
+
+    def _flush(self) -> None:
+        if not self._times:
+            return
+        block = {
+            topic: np.frombuffer(b"".join(rows), self._dtypes[topic])
+            for topic, rows in self._rows.items()
+        }
+        self._writer.write(self._times, block)
+        self._recent.append((self._times, block))
+        self._times, self._rows = [], {topic: [] for topic in self._records}

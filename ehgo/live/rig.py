@@ -1,0 +1,76 @@
+"""The simulated lab's devices, built from a config."""
+
+from pathlib import Path
+
+import numpy as np
+
+from bridge.parameters import requirements
+from bridge.poses import axes_matrix
+from bridge.settings import Settings
+from ehgo.config.load import override
+from ehgo.config.schema import Config
+from ehgo.config.world import build_world
+from sim.devices.base import Device
+from sim.devices.builtin import BuiltinAutopilot
+from sim.devices.cameras import Cameras, CameraSetup
+from sim.devices.px4 import Px4Sitl
+from sim.devices.rig import Rig
+from sim.devices.wire import PtyPort, UdpPort
+
+
+def on_the_floor(config: Config) -> Config:
+    """An autopilot has to arm, so a scenario that starts in the air starts below that point."""
+    north, east, _ = config.plant.start
+    output = config.link.output or "motors"
+    return override(config, {"plant.start": (north, east, 0.0), "link.output": output})
+
+
+def px4_parameters(settings: Settings) -> dict[str, float]:
+    """An autopilot set up as `ehgo init` asks."""
+    needed = {need.name: need.value for need in requirements(settings)}
+    return {"MAV_SYS_ID": settings.autopilot.system_id, **needed}
+
+
+def simulated_autopilot(config: Config, settings: Settings, px4: Path | None) -> Device:
+    """The built-in autopilot, or with `px4` a build of the real one."""
+    parameters, autopilot = px4_parameters(settings), settings.autopilot
+    if px4:
+        return Px4Sitl(parameters, autopilot.output == "motors", build=px4)
+    return BuiltinAutopilot(
+        parameters,
+        bank=autopilot.bank,
+        attitude_noise=config.sensors.attitude_noise,
+        seed=config.seed,
+        key=autopilot.signing_key,
+    )
+
+
+def build_rig(config: Config, settings: Settings, device: Device, port: UdpPort | PtyPort) -> Rig:
+    mocap, sensors = config.mocap, config.sensors
+    cameras = CameraSetup(
+        vehicle=mocap.vehicle,
+        target=mocap.target,
+        rate=mocap.rate,
+        delay=sensors.position_delay,
+        position_noise=sensors.position_noise,
+        attitude_noise=sensors.attitude_noise,
+        axes=axes_matrix(mocap.axes),
+        body_axes=axes_matrix(mocap.body_axes),
+        rotation=mocap.rotation,
+        vehicle_offset=np.array(mocap.vehicle_offset),
+        target_offset=np.array(mocap.target_offset),
+        seed=config.seed,
+    )
+    # A bench's line has a delay of its own.
+    wire_delay = 0.0 if settings.autopilot.simulation == "hitl" else config.link.command_delay
+    return Rig(
+        build_world(config),
+        Cameras(cameras),
+        device,
+        port,
+        channels=settings.airframe.channels,
+        throttle_curve=settings.airframe.throttle_curve,
+        uplink_delay=wire_delay + config.plant.extra_command_delay,
+        downlink_delay=sensors.attitude_delay,
+        seed=config.seed,
+    )

@@ -1,0 +1,1 @@
+"""What a bridge can talk to, over sockets or a serial line: cameras and autopilots."""

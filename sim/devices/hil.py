@@ -1,0 +1,33 @@
+"""PX4's simulator messages, shared by SITL and HITL: sensors in, actuator outputs back."""
+
+import numpy as np
+from pymavlink.dialects.v20 import common as mavlink
+
+from firmware_core.design import Array
+from sim.devices.base import PINS, Message, Senses
+
+COMPONENT = mavlink.MAV_COMP_ID_USER1  # ours, as the simulator
+_IMU, _BAROMETER = 0b111111, 0b1101000000000  # in HIL_SENSOR.fields_updated
+
+
+def sensor_message(senses: Senses, micros: int) -> Message:
+    """The inertial sensors on every step, and the barometer at 50 Hz."""
+    pressure = 1013.25 * (1.0 - 2.25577e-5 * min(senses.height, 1e4)) ** 5.25588  # hPa
+    fields = _IMU | (_BAROMETER if micros % 20_000 == 0 else 0)
+    magnetometer, air = (0.0, 0.0, 0.0), (pressure, 0.0, senses.height, 20.0)
+    return mavlink.MAVLink_hil_sensor_message(
+        micros, *senses.specific_force, *senses.gyro, *magnetometer, *air, fields
+    )
+
+
+def read_outputs(message: Message, drives_motors: bool) -> tuple[Array, bool]:
+    """Each pin's throttle, and whether PX4 is armed, from HIL_ACTUATOR_CONTROLS.
+
+    Motor functions come as 0 to 1 and all others as -1 to 1, but a pin that is off reads 0
+    either way. All of them at exactly 0 therefore means off, not half throttle.
+    """
+    armed = bool(message.mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+    controls = np.nan_to_num(message.controls)
+    if not (armed and controls.any()):
+        return np.zeros(PINS), armed
+    return np.clip(0.5 * controls + 0.5 if drives_motors else controls, 0.0, 1.0), armed

@@ -1,0 +1,110 @@
+"""The lab, less the companion computer: the world, the cameras, an autopilot and its cable."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from firmware_core.design import Array
+from firmware_core.records import new
+from sim.devices.base import Device, Senses
+from sim.devices.cameras import Cameras
+from sim.devices.wire import DelayLine, PtyPort, UdpPort
+from sim.faults import Fault
+from sim.records import STEP, TRUTH
+from sim.world import World
+
+# Standard deviations: gyroscope (rad/s), accelerometer (m/s^2), barometer (m).
+_NOISE = np.array([0.003] * 3 + [0.05] * 3 + [0.1])
+
+
+class Rig:
+    """Nothing moves until `started` is set, so the scenario's clock waits for the preflight."""
+
+    def __init__(
+        self,
+        world: World,
+        cameras: Cameras,
+        autopilot: Device,
+        port: UdpPort | PtyPort,
+        *,
+        channels: Sequence[int],
+        throttle_curve: Array,
+        uplink_delay: float,
+        downlink_delay: float,
+        seed: int,
+    ) -> None:
+        self.world, self.cameras, self.autopilot, self.port = world, cameras, autopilot, port
+        self.started = False
+        self.bytes_in = 0
+        self.faults: set[Fault] = set()  # those acting now
+        self.uplink, self._downlink = DelayLine(uplink_delay), DelayLine(downlink_delay)
+        self._pins = np.array(channels) - 1
+        self._speeds, self._throttles = np.ascontiguousarray(throttle_curve.T)
+        self._random = np.random.default_rng([seed, 10])
+        self._steps = 0
+        self._compile()
+
+    @property
+    def time(self) -> float:
+        """Seconds since the power came on."""
+        return self._steps * STEP
+
+    def listen(self) -> None:
+        """Take what the companion has sent."""
+        sent = self.port.read()
+        self.bytes_in += len(sent)
+        if Fault.LINK_LOST not in self.faults:
+            self.uplink.put(sent, self.time)
+
+    def step(self) -> None:
+        """Move on by STEP."""
+        world = self.world
+        self.listen()
+        if self.started:
+            throttles = self.autopilot.throttles[self._pins]
+            world.advance(np.interp(throttles, self._throttles, self._speeds) * (throttles > 0.0))
+            if world.record["fault_count"]:
+                self.faults = {fault for fault in Fault if world.is_faulty(fault)}
+        self._steps += 1
+        self.cameras.step(world, self.time, self.faults)
+        answer = self.autopilot.step(self._sense(), self.uplink.take(self.time))
+        if Fault.ATTITUDE_LOST in self.faults:
+            answer = without_attitude(answer)
+        if Fault.LINK_LOST not in self.faults:
+            self._downlink.put(answer, self.time)
+        self.port.write(self._downlink.take(self.time))
+
+    def is_at_rest(self) -> bool:
+        """Whether the aircraft has crashed, or has stood for a second with its motors off."""
+        history = self.world.record["history"]
+        down = history["touched"] or not history["airborne"]
+        stopped = down and history["motors_off_time"] >= 0.0 and not self.autopilot.armed
+        since = max(history["motors_off_time"], history["touchdown_time"])
+        return bool(history["crashed"] or (stopped and self.world.time > since + 1.0))
+
+    def _sense(self) -> Senses:
+        (ax, ay, az), (p, q, r) = self.world.imu()
+        motion = self.world.record["motion"]
+        true = (p, q, r, ax, ay, az, -motion["position"][2])
+        p, q, r, ax, ay, az, height = (_NOISE * self._random.standard_normal(7) + true).tolist()
+        return Senses((p, q, r), (ax, ay, az), height, motion)
+
+    def _compile(self) -> None:
+        """On a copy of the world, so that a rig running in real time never pauses."""
+        spare = World(copy.deepcopy(self.world.record), self.world.path)
+        spare.advance(np.zeros(1))
+        spare.imu()
+        spare.is_faulty(Fault.STALL)
+        spare.write_truth(new(TRUTH))
+
+
+def without_attitude(stream: bytes) -> bytes:
+    """MAVLink 2 frames, less ATTITUDE_QUATERNION."""
+    kept, start = [], 0
+    while start + 10 <= len(stream) and stream[start] == 0xFD:
+        end = start + 12 + stream[start + 1] + (13 if stream[start + 2] & 1 else 0)
+        if stream[start + 7 : start + 10] != b"\x1f\0\0":
+            kept.append(stream[start:end])
+        start = end
+    return b"".join([*kept, stream[start:]])
