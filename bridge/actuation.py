@@ -23,7 +23,9 @@ class ThrustScale:
         throttle = np.linspace(0.0, 1.0, 51)
         thrust = (np.interp(throttle, self._throttles, self._speeds) / self._speeds[-1]) ** 2
         bend = throttle**2 - throttle
-        self.model_factor = round(float(np.clip((thrust - throttle) @ bend / (bend @ bend), 0, 1)), 2)
+        self.model_factor = round(
+            float(np.clip((thrust - throttle) @ bend / (bend @ bend), 0, 1)), 2
+        )
         self.hover = self.normalised(airframe.mass * GRAVITY)
 
     def throttles(self, speeds: Array) -> Array:

@@ -66,7 +66,9 @@ class Autopilot:
 
     @property
     def armed(self) -> bool:
-        return bool(self.heartbeat and self.heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        return bool(
+            self.heartbeat and self.heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED
+        )
 
     @property
     def mode(self) -> tuple[int, int]:
@@ -114,7 +116,10 @@ class Autopilot:
         if self.is_due("pose", 1.0 / POSE_RATE, now):
             self.channel.send(
                 mavlink.MAVLink_vision_position_estimate_message(
-                    int(now * 1e6), *pose.position, *euler_angles(pose.attitude), _UNKNOWN_COVARIANCE
+                    int(now * 1e6),
+                    *pose.position,
+                    *euler_angles(pose.attitude),
+                    _UNKNOWN_COVARIANCE,
                 )
             )
 
@@ -140,7 +145,9 @@ class Autopilot:
         if self.is_due("heartbeat", 1.0, now):
             kind, state = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_STATE_ACTIVE
             self.channel.send(
-                mavlink.MAVLink_heartbeat_message(kind, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, state, 3)
+                mavlink.MAVLink_heartbeat_message(
+                    kind, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, state, 3
+                )
             )
         if self.heartbeat is not None:
             self._ask(now)

@@ -81,7 +81,11 @@ def _failsafes(settings: Settings) -> Iterator[Requirement]:
     for name in ("RC_MAP_LOITER_SW", "COM_ACT_FAIL_ACT"):
         yield _near(group, name, 0, why)._replace(optional=True)
     yield Requirement(group, "GF_ACTION", 1, why, 0, 1)
-    for name, warning in (("COM_FLTT_LOW_ACT", 1), ("COM_WIND_MAX_ACT", 1), ("COM_IMB_PROP_ACT", 0)):
+    for name, warning in (
+        ("COM_FLTT_LOW_ACT", 1),
+        ("COM_WIND_MAX_ACT", 1),
+        ("COM_IMB_PROP_ACT", 0),
+    ):
         yield Requirement(group, name, warning, why, -1, warning, optional=True)
     yield Requirement(group, "COM_FLT_TIME_MAX", -1, why, -1, 0, optional=True)
 

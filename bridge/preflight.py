@@ -164,7 +164,9 @@ def _objects(
             continue
         rate, noise = total / survey.seconds, _noise(poses)
         gap = float(np.diff([pose.time for pose in poses]).max())
-        detail = f"{name!r} at {rate:.0f} Hz, noise {1e3 * noise:.2f} mm, longest gap {1e3 * gap:.0f} ms"
+        detail = (
+            f"{name!r} at {rate:.0f} Hz, noise {1e3 * noise:.2f} mm, longest gap {1e3 * gap:.0f} ms"
+        )
         fix = "Run the cameras at 100 Hz or more, on a wired network, with every marker in view."
         noisy = noise > 3.0 * max(settings.noise, 0.0005)
         if noisy:

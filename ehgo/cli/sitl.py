@@ -57,7 +57,9 @@ def sitl(
             device = simulated_autopilot(config, wiring, px4)
         else:
             say(f"Waiting for PX4 SITL instance {attach}. Its parameters will be changed.")
-            device = Px4Sitl(px4_parameters(wiring), config.link.output == "motors", instance=attach)
+            device = Px4Sitl(
+                px4_parameters(wiring), config.link.output == "motors", instance=attach
+            )
         with Lab(config, wiring, device, serial=link == Wire.SERIAL, realtime=realtime) as lab:
             result = live.fly_in_lab(lab, out, as_json, fix=attach is not None)
     live.finish_live(result, no_report, as_json)

@@ -55,7 +55,9 @@ class Mocap(Section):
         "euler-xyz", "", "What the Object Stream's three angles mean."
     )
     vehicle_offset: tuple[float, float, float] = key(
-        (0.0, 0.0, 0.0), "m", "From the object's origin to the centre of mass: forward, right, down."
+        (0.0, 0.0, 0.0),
+        "m",
+        "From the object's origin to the centre of mass: forward, right, down.",
     )
     target_offset: tuple[float, float, float] = key(
         (0.0, 0.0, 0.0), "m", "From the target's origin to the centre of the pad, likewise."

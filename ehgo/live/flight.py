@@ -50,7 +50,11 @@ class Flight:
     def prepare(self, station: Station, log: Path, more: Mapping[str, Record] = {}) -> None:
         """After the preflight. `more` are further records to log on each tick, by topic."""
         bridge = self.bridge
-        records = {INPUTS_TOPIC: bridge.inputs, OUTPUTS_TOPIC: bridge.outputs, LINK_TOPIC: bridge.link}
+        records = {
+            INPUTS_TOPIC: bridge.inputs,
+            OUTPUTS_TOPIC: bridge.outputs,
+            LINK_TOPIC: bridge.link,
+        }
         self.station, self.supervisor = station, Supervisor(station)
         self.recorder = Recorder(log, self.config, self.source, {**records, **more})
 

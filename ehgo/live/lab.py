@@ -72,7 +72,9 @@ class Lab:
         for time in flight.ticks():
             rig.started = True
             yield time
-            if history["crashed"] or time >= end + (_OVERTIME if flight.operator.interrupted else 0):
+            if history["crashed"] or time >= end + (
+                _OVERTIME if flight.operator.interrupted else 0
+            ):
                 return
         for _ in self.station.stand_by(_OVERTIME):
             if rig.is_at_rest():
@@ -80,7 +82,9 @@ class Lab:
 
     def result(self) -> dict[str, Any]:
         """Score the flight on the world's truth, and close its log."""
-        return self.flight.finish(score_flight(self.flight.recorder.ending(), self.rig.world.record))
+        return self.flight.finish(
+            score_flight(self.flight.recorder.ending(), self.rig.world.record)
+        )
 
     def fly(self, log: Path, on_tick: Callable[[float], None] = lambda _: None) -> dict[str, Any]:
         try:

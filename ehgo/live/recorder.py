@@ -50,7 +50,9 @@ class Recorder:
             for topic, dtype in self._dtypes.items()
         }
         inputs, outputs = columns[INPUTS_TOPIC], columns[OUTPUTS_TOPIC]
-        return FlightLog(self._config, self._source, times, inputs, outputs, columns.get(TRUTH_TOPIC))
+        return FlightLog(
+            self._config, self._source, times, inputs, outputs, columns.get(TRUTH_TOPIC)
+        )
 
     def close(self, result: Mapping[str, Any] | None = None) -> None:
         self._flush()

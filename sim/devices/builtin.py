@@ -116,7 +116,9 @@ class BuiltinAutopilot:
         x, y, z = (self._noise * self._random.standard_normal(3)).tolist()
         believed = compose((math.cos(half), 0.0, 0.0, math.sin(half)), self._attitude)
         stamp = round(self._commander.time * 1e3)
-        return mavlink.MAVLink_attitude_quaternion_message(stamp, *turned(believed, (x, y, z)), 0, 0, 0)
+        return mavlink.MAVLink_attitude_quaternion_message(
+            stamp, *turned(believed, (x, y, z)), 0, 0, 0
+        )
 
     def _status(self) -> Message:
         charge = math.ceil(100 * self._battery)
@@ -124,7 +126,9 @@ class BuiltinAutopilot:
 
     def _on_timesync(self, message: Message) -> None:
         if message.tc1 == 0:
-            self._send(mavlink.MAVLink_timesync_message(round(self._commander.time * 1e9), message.ts1))
+            self._send(
+                mavlink.MAVLink_timesync_message(round(self._commander.time * 1e9), message.ts1)
+            )
 
     def _on_vision_position_estimate(self, message: Message) -> None:
         # Only at rest: in flight the poses are late, and the gyroscope would hold the heading.
@@ -147,7 +151,10 @@ class BuiltinAutopilot:
         if name in self.parameters:
             value, kind = self.parameters[name], mavlink.MAV_PARAM_TYPE_REAL32
             if isinstance(value, int):
-                (value,), kind = struct.unpack("<f", struct.pack("<i", value)), mavlink.MAV_PARAM_TYPE_INT32
+                (value,), kind = (
+                    struct.unpack("<f", struct.pack("<i", value)),
+                    mavlink.MAV_PARAM_TYPE_INT32,
+                )
             place = len(self.parameters), list(self.parameters).index(name)
             self._send(mavlink.MAVLink_param_value_message(name.encode(), value, kind, *place))
 
@@ -155,7 +162,9 @@ class BuiltinAutopilot:
         name, value = message.param_id, message.param_value
         whole = message.param_type == mavlink.MAV_PARAM_TYPE_INT32
         if name in self.parameters and whole == isinstance(self.parameters[name], int):
-            self.parameters[name] = struct.unpack("<i", struct.pack("<f", value))[0] if whole else value
+            self.parameters[name] = (
+                struct.unpack("<i", struct.pack("<f", value))[0] if whole else value
+            )
             self._commander.outputs.reset()
             self._on_param_request_read(message)
 
@@ -174,7 +183,9 @@ class BuiltinAutopilot:
             case mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
                 return self._arm() if round(values[0]) else self._disarm(round(values[1]) == _FORCE)
             case mavlink.MAV_CMD_DO_SET_MODE:
-                return _ACCEPTED if commander.set_mode((int(values[1]), int(values[2]))) else _NOT_NOW
+                return (
+                    _ACCEPTED if commander.set_mode((int(values[1]), int(values[2]))) else _NOT_NOW
+                )
             case mavlink.MAV_CMD_REQUEST_MESSAGE if int(values[0]) in self._streams:
                 self._send(self._streams[int(values[0])]())
             case mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:

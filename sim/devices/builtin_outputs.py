@@ -62,7 +62,9 @@ class Outputs:
 def _mixer(given: Mapping[str, float]) -> Array:
     """Normalised thrust, roll, pitch and yaw to each motor's normalised thrust."""
     count = min(int(given["CA_ROTOR_COUNT"]), MAX_ROTORS)
-    rotors = [[given.get(f"CA_ROTOR{n}_{key}", 0.0) for key in ("PX", "PY", "KM")] for n in range(count)]
+    rotors = [
+        [given.get(f"CA_ROTOR{n}_{key}", 0.0) for key in ("PX", "PY", "KM")] for n in range(count)
+    ]
     mix = np.linalg.pinv(effectiveness(np.reshape(rotors, (count, 3)), 1.0))
     if not count or not np.abs(mix).max(axis=0).all():
         return np.zeros((count, 4))

@@ -90,7 +90,9 @@ class Cameras:
             self._pose(scene[7:], _LEVEL, setup.target_offset, chance),
         ]
 
-    def _pose(self, point: Array, attitude: Array, offset: Array, spike_chance: float) -> list[float]:
+    def _pose(
+        self, point: Array, attitude: Array, offset: Array, spike_chance: float
+    ) -> list[float]:
         """Millimetres and three angles, in the cameras' axes."""
         setup, random = self._setup, self._random
         noise = random.standard_normal(6)

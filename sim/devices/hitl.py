@@ -37,7 +37,9 @@ class BenchAutopilot:
         except BlockingIOError:
             pass  # a full line loses this step's bytes, as a real one would
         except OSError as error:
-            raise DeviceError(f"{self._device} has gone. Check the cable, and run again.") from error
+            raise DeviceError(
+                f"{self._device} has gone. Check the cable, and run again."
+            ) from error
         answer = []
         for message in self._codec.parse(received):
             if message.get_msgId() != mavlink.MAVLINK_MSG_ID_HIL_ACTUATOR_CONTROLS:

@@ -37,7 +37,9 @@ class Px4Sitl:
         self.process: Px4Process | None = None
         self._build, self._parameters, self._drives_motors = build, parameters, drives_motors
         self._system = int(parameters["MAV_SYS_ID"])
-        self._listener = loopback_socket(socket.SOCK_STREAM, 0 if build else SIMULATOR_PORT + instance)
+        self._listener = loopback_socket(
+            socket.SOCK_STREAM, 0 if build else SIMULATOR_PORT + instance
+        )
         self._listener.listen(1)
         self._link = PtyPort() if build else UdpPort(OFFBOARD_PORT + min(instance, 9))
         self._simulator: socket.socket | None = None
@@ -94,7 +96,9 @@ class Px4Sitl:
 
     def _fail(self, what: str) -> DeviceError:
         if self.process is None:
-            return DeviceError(f"PX4 {what}. Start it afresh with the airframe none_iris, then run again.")
+            return DeviceError(
+                f"PX4 {what}. Start it afresh with the airframe none_iris, then run again."
+            )
         said = "\n".join(self.process.console().splitlines()[-12:])
         return DeviceError(f"PX4 {what}. Is it a px4_sitl_default build? It last printed:\n{said}")
 
@@ -136,7 +140,9 @@ class Px4Sitl:
     def _barrier(self, uplink: bytes) -> None:
         """The companion's link is outside the lockstep. An echoed TIMESYNC shows it has caught up."""
         self._pings -= 1  # negative, so that the bridge never takes the echo for its own
-        self._link.write(uplink + self._link_codec.pack(mavlink.MAVLink_timesync_message(0, self._pings)))
+        self._link.write(
+            uplink + self._link_codec.pack(mavlink.MAVLink_timesync_message(0, self._pings))
+        )
         echo = struct.pack("<q", self._pings)
         while echo not in self._downlink:
             if not select.select([self._link], (), (), _GLANCE if self._busy else _PATIENCE)[0]:
@@ -149,5 +155,7 @@ class Px4Sitl:
     def _battery(self, senses: Senses) -> bytes:
         charge = float(senses.motion["battery"])
         cells = [round(3600 + 600 * charge)] * 4 + [65535] * 6  # mV
-        status = mavlink.MAVLink_battery_status_message(0, 0, 0, 2500, cells, -1, -1, -1, round(100 * charge))
+        status = mavlink.MAVLink_battery_status_message(
+            0, 0, 0, 2500, cells, -1, -1, -1, round(100 * charge)
+        )
         return self._link_codec.pack(status)

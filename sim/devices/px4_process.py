@@ -70,13 +70,26 @@ class Px4Process:
         binary = find_binary(build)
         scratch = Path(tempfile.mkdtemp(prefix="ehgo-px4-"))
         lines = [". px4-alias.sh", "param select parameters.bson"]
-        lines += [f"param set {name} {value}" for name, value in (_SIMULATED | dict(parameters)).items()]
+        lines += [
+            f"param set {name} {value}" for name, value in (_SIMULATED | dict(parameters)).items()
+        ]
         lines += ["dataman start", f"simulator_mavlink start -t {LOOPBACK} {simulator_port}"]
-        lines += [*_MODULES, f"mavlink start -d {shlex.quote(str(link.resolve()))} -b 3000000 -Z -m custom"]
+        lines += [
+            *_MODULES,
+            f"mavlink start -d {shlex.quote(str(link.resolve()))} -b 3000000 -Z -m custom",
+        ]
         (scratch / "startup").write_text("\n".join([*lines, "mavlink boot_complete", ""]))
         self._console = tempfile.TemporaryFile()  # noqa: SIM115
         instance = str(simulator_port)  # we hold that port, so no other PX4 has this number
-        command = [str(binary), "-d", "-i", instance, "-s", "startup", str(binary.parents[1] / "etc")]
+        command = [
+            str(binary),
+            "-d",
+            "-i",
+            instance,
+            "-s",
+            "startup",
+            str(binary.parents[1] / "etc"),
+        ]
         path = f"{binary.parent}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
         self._process = subprocess.Popen(
             ["sh", "-c", _WATCHDOG, "sh", *command],
