@@ -1,8 +1,12 @@
 """What the benchmarks have in common."""
 
 import os
+import subprocess
+import sys
+import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).parents[1]
 
@@ -25,3 +29,28 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 def verdict(met: bool) -> str:
     return "yes" if met else "**no**"
+
+
+def sweep_rows(config: Any, runs: int, **options: Any) -> list[dict[str, Any]]:
+    """The rows of `ehgo sweep` for this config, in order."""
+    from ehgo.sweep.flights import on_this_machine, usable_cores
+
+    with on_this_machine(config, range(runs), usable_cores(), **options) as batches:
+        return sorted((row for rows in batches for row in rows), key=lambda row: row["run"])
+
+
+def time_command(*arguments: object, **environment: str) -> tuple[float, float]:
+    """Wall time (s) and peak memory (MB) of `ehgo ARGUMENTS`, which must succeed."""
+    started = time.perf_counter()
+    child = subprocess.Popen(
+        [sys.executable, "-m", "ehgo", *map(str, arguments)],
+        cwd=ROOT,
+        env=os.environ | environment,
+        stdout=subprocess.DEVNULL,
+    )
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        raise subprocess.CalledProcessError(child.returncode, child.args)
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - started, usage.ru_maxrss * bytes_per_unit / 1e6

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
@@ -18,25 +18,28 @@ from ehgo.simulation import simulate
 from ehgo.sweep.draws import draw
 
 Row = dict[str, Any]  # `run`, the score, where it touched down, `ticks`, and what was drawn
+Draw = Callable[[Config, int], dict[str, Any]]
 
 
-def fly_run(config: Config, index: int) -> Row:
+def fly_run(config: Config, index: int, draw: Draw = draw) -> Row:
     drawn = draw(config, index)
     flight = simulate(override(config, drawn))
     touched = flight.score.touchdown_error_m is not None
-    north, east, _ = flight.world["history"]["touchdown_miss"].tolist()
+    history = flight.world["history"]
+    north, east, _ = history["touchdown_miss"].tolist()
     return {
         "run": index,
         **flight.score.as_json(),
         "touchdown_north_m": north if touched else None,
         "touchdown_east_m": east if touched else None,
+        "hardest_contact_mps": float(history["hardest_contact"]) if history["touched"] else None,
         "ticks": len(flight.log.times),
         **drawn,
     }
 
 
-def fly_batch(config: Config, indices: Sequence[int]) -> list[Row]:
-    return [fly_run(config, index) for index in indices]
+def fly_batch(config: Config, indices: Sequence[int], draw: Draw = draw) -> list[Row]:
+    return [fly_run(config, index, draw) for index in indices]
 
 
 def batches(indices: Sequence[int], workers: int) -> list[Sequence[int]]:
@@ -56,19 +59,19 @@ def compile_simulator(config: Config) -> None:
 
 @contextlib.contextmanager
 def on_this_machine(
-    config: Config, indices: Sequence[int], workers: int
+    config: Config, indices: Sequence[int], workers: int, draw: Draw = draw
 ) -> Iterator[Iterator[list[Row]]]:
     """Start the runs, and give their rows in batches, in any order. Leaving stops them."""
     compile_simulator(config)
     work = batches(indices, workers)
     if min(workers, len(work)) <= 1:
-        yield (fly_batch(config, batch) for batch in work)
+        yield (fly_batch(config, batch, draw) for batch in work)
         return
     # A forked worker inherits the machine code. Only on Linux is forking safe.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     pool = ProcessPoolExecutor(min(workers, len(work)), context, _serve_parent)
     try:
-        futures = [pool.submit(fly_batch, config, batch) for batch in work]
+        futures = [pool.submit(fly_batch, config, batch, draw) for batch in work]
         yield (future.result() for future in as_completed(futures))
     except BrokenProcessPool as error:
         raise InputError(

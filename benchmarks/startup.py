@@ -1,0 +1,36 @@
+"""How long `ehgo sim` takes to return, with its log and report, and its peak memory."""
+
+import sys
+import tempfile
+
+from benchmarks._shared import print_table, time_command, verdict
+
+MOST_MEMORY = 1000  # MB
+WARM_RUNS = 5
+
+
+def main() -> int:
+    with tempfile.TemporaryDirectory() as folder:
+
+        def run(*arguments: str, times: int = WARM_RUNS) -> tuple[float, float]:
+            runs = [time_command(*arguments, EHGO_CACHE=f"{folder}/cache") for _ in range(times)]
+            return sorted(runs)[times // 2]
+
+        measured = (
+            ("`ehgo sim`, cold: compiles", 90, run("sim", "--out", folder, times=1)),
+            ("`ehgo sim`, warm", 4, run("sim", "--out", folder)),
+            ("`ehgo --help`", 1, run("--help")),
+        )
+    met = [taken <= most and memory < MOST_MEMORY for _, most, (taken, memory) in measured]
+    print_table(
+        ("Command", "Wall time", "Peak memory", "Target", "Met"),
+        [
+            (name, f"{taken:.2f} s", f"{memory:.0f} MB", f"{most} s, 1 GB", verdict(within))
+            for (name, most, (taken, memory)), within in zip(measured, met, strict=True)
+        ],
+    )
+    return int(not all(met))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
