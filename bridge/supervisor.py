@@ -84,6 +84,15 @@ class Supervisor:
         elif self.stage == Stage.DISARMING:
             self._disarm(waited, now)
 
+    def stand_down(self, station: Station) -> None:
+        """Stop the motors and disarm, wherever the aircraft is. For the end of a simulation."""
+        if self._autopilot.armed:
+            self._enter(Stage.DISARMING, station.clock.now())
+            for _ in station.stand_by(_DISARMING_PATIENCE):
+                self._disarm(0.0, station.clock.now())
+                if self.stage == Stage.DONE:
+                    return
+
     def _stand_by(self, wish: Command, now: float) -> None:
         if wish in (Command.DOWN, Command.KILL):
             self._enter(Stage.DONE, now)

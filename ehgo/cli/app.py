@@ -6,12 +6,17 @@ from typing import Annotated
 import typer
 
 from ehgo import __version__
+from ehgo.cli.check import check
+from ehgo.cli.fly import fly
+from ehgo.cli.hitl import hitl
 from ehgo.cli.identify import identify
+from ehgo.cli.init import init
 from ehgo.cli.output import say
 from ehgo.cli.replay import replay
+from ehgo.cli.rig import rig
 from ehgo.cli.sim import sim
-from ehgo.cli.sweep import sweep
 from ehgo.cli.sitl import sitl
+from ehgo.cli.sweep import sweep
 from ehgo.errors import InputError
 
 app = typer.Typer(
@@ -44,6 +49,11 @@ def _ehgo(
 
 app.command()(sim)
 app.command()(sitl)
+app.command()(hitl)
+app.command()(init)
+app.command()(check)
+app.command()(fly)
+app.command()(rig)
 app.command()(replay)
 app.command()(identify)
 app.command()(sweep)

@@ -15,6 +15,7 @@ from ehgo.errors import InputError
 
 if TYPE_CHECKING:
     from bridge.preflight import Finding
+    from bridge.station import Station
     from ehgo.live.lab import Lab
 
 
@@ -23,6 +24,13 @@ class Output(StrEnum):
     RATES = "rates"
 
 
+class Wire(StrEnum):
+    UDP = "udp"
+    SERIAL = "serial"
+
+
+WireChoice = Annotated[Wire, typer.Option("--link", help="Loopback UDP, or a pseudo-terminal.")]
+Fix = Annotated[bool, typer.Option("--fix", help="Set PX4's parameters as the config needs them.")]
 OutputChoice = Annotated[
     Output | None,
     typer.Option(
@@ -62,12 +70,25 @@ def announce_compiling() -> None:
 
 
 def finding_lines(found: "list[Finding]") -> list[str]:
-    lines = []
+    lines: list[str] = []
     for finding in found:
         status = "ok" if finding.status == "ok" else finding.status.upper()
         lines.append(f"{status:<6}{finding.check:<15}{finding.detail}")
         lines += [f"{'':<21}{finding.fix}"] if finding.fix else []
     return lines
+
+
+def fix_parameters(station: "Station") -> dict[str, float]:
+    """Set what is wrong and say so. Returns the new values."""
+    from bridge import survey
+
+    changed = {}
+    for need, old in survey.fix_parameters(station):
+        changed[need.name] = station.autopilot.parameters[need.name]
+        say(f"Set {need.name} from {old:g} to {changed[need.name]:g}.")
+    if changed:
+        say("Reboot the autopilot before you fly: PX4 reads some of these only as it starts.")
+    return changed
 
 
 def refuse_on_failure(found: "list[Finding]", as_json: bool) -> None:
@@ -76,17 +97,23 @@ def refuse_on_failure(found: "list[Finding]", as_json: bool) -> None:
 
     failed = [finding for finding in found if finding.status == "fail"]
     if failed:
-        say("\n".join(finding_lines([finding for finding in found if finding.status != "ok"])))
         score = Score("safe", f"not armed, as the preflight check failed: {failed[0].detail}")
         empty = {"disarmed": None, "notes": [], "log": None, "report": None}
         finish_flight({**score.as_json(), **empty}, as_json)
 
 
 def fly_in_lab(lab: "Lab", out: Path | None, as_json: bool, *, fix: bool = False) -> dict[str, Any]:
+    from bridge.survey import connect
     from ehgo.live.console import Console
     from ehgo.runs import new_run_folder
 
-    refuse_on_failure(lab.preflight(fix=fix), as_json)
+    connect(lab.station)
+    if fix:
+        fix_parameters(lab.station)
+    found = lab.preflight()
+    for line in finding_lines([finding for finding in found if finding.status != "ok"]):
+        say(line)
+    refuse_on_failure(found, as_json)
     log = new_run_folder(out, lab.config.name) / "flight.ulg"
     with lab.flight.operator.landing_on_signals(), Console(lab.flight, say) as console:
         return lab.fly(log, console.tick)

@@ -1,6 +1,5 @@
 """`ehgo sitl`."""
 
-from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -8,11 +7,6 @@ import typer
 from ehgo.cli import live, options
 from ehgo.cli.output import say
 from ehgo.errors import InputError
-
-
-class Wire(StrEnum):
-    UDP = "udp"
-    SERIAL = "serial"
 
 
 def sitl(
@@ -25,7 +19,7 @@ def sitl(
         ),
     ] = None,
     output: live.OutputChoice = None,
-    link: Annotated[Wire, typer.Option(help="Loopback UDP, or a pseudo-terminal.")] = Wire.UDP,
+    link: live.WireChoice = live.Wire.UDP,
     realtime: Annotated[bool, typer.Option("--realtime", help="Pace by the clock.")] = False,
     target: options.TargetFile = None,
     faults: options.Faults = None,
@@ -60,6 +54,6 @@ def sitl(
             device = Px4Sitl(
                 px4_parameters(wiring), config.link.output == "motors", instance=attach
             )
-        with Lab(config, wiring, device, serial=link == Wire.SERIAL, realtime=realtime) as lab:
+        with Lab(config, wiring, device, serial=link == live.Wire.SERIAL, realtime=realtime) as lab:
             result = live.fly_in_lab(lab, out, as_json, fix=attach is not None)
     live.finish_live(result, no_report, as_json)

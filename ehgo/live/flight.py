@@ -1,6 +1,5 @@
 """One flight through the bridge, from preflight to log. `sitl`, `hitl` and `fly` all use this."""
 
-import contextlib
 import gc
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -32,10 +31,6 @@ def preflight(
     return findings(station, seen, core_params(config), needs_target, tilted)
 
 
-def failures(found: list[Finding]) -> list[Finding]:
-    return [finding for finding in found if finding.status == "fail"]
-
-
 class Flight:
     """Compiles on creation. The log is opened by `ticks`, and closed by `finish`."""
 
@@ -60,10 +55,17 @@ class Flight:
 
     def ticks(self) -> Iterator[float]:
         """Fly, giving each tick's time (s) once its command is sent and its row is kept."""
-        with _short_collections():
+        # A full garbage collection over numba's objects would take several ticks.
+        gc.freeze()
+        try:
             for self.time in self.bridge.fly(self.station, self.supervisor, self.operator):
                 self.recorder.add(self.time)
                 yield self.time
+        except Exception:
+            self.recorder.close()
+            raise
+        finally:
+            gc.unfreeze()
 
     def notes(self) -> list[str]:
         """What happened that the mission did not call for."""
@@ -76,13 +78,3 @@ class Flight:
         result = {**score.as_json(), "disarmed": not self.station.autopilot.armed}
         self.recorder.close({**result, "notes": self.notes()})
         return {**result, "notes": self.notes(), "log": self.recorder.path}
-
-
-@contextlib.contextmanager
-def _short_collections() -> Iterator[None]:
-    """A full garbage collection over numba's objects would take several ticks."""
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()

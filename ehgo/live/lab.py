@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Self
 
-from bridge import survey
 from bridge.preflight import Finding
 from bridge.settings import Settings
 from bridge.station import Station
@@ -57,10 +56,8 @@ class Lab:
     def __exit__(self, *_: object) -> None:
         self._close()
 
-    def preflight(self, *, fix: bool = False) -> list[Finding]:
-        survey.connect(self.station)
-        if fix:
-            survey.fix_parameters(self.station)
+    def preflight(self) -> list[Finding]:
+        """After `survey.connect`."""
         return preflight(self.config, self.station, 1.0)
 
     def ticks(self, log: Path) -> Iterator[float]:
@@ -87,13 +84,12 @@ class Lab:
         )
 
     def fly(self, log: Path, on_tick: Callable[[float], None] = lambda _: None) -> dict[str, Any]:
-        try:
-            for time in self.ticks(log):
-                on_tick(time)
-        except BaseException:
-            self.flight.recorder.close()
-            raise
-        return self.result()
+        for time in self.ticks(log):
+            on_tick(time)
+        result = self.result()
+        # A scenario may end in the air, and a bench's or the user's PX4 outlives it.
+        self.flight.supervisor.stand_down(self.station)
+        return result
 
 
 def _wired(settings: Settings, connection: str) -> Settings:

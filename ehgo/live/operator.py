@@ -36,6 +36,10 @@ class Operator:
         if self._wishes:
             inputs["command"] = self._wishes.popleft()
 
+    def ran_out(self, time: float) -> bool:
+        """Whether by `time` (s) the script had given up and asked for the floor."""
+        return bool(time >= self._script["times"][3])
+
     def ask(self, command: Command) -> None:
         """From any thread. Whoever asks has taken over from the script."""
         self._script["times"] = math.inf

@@ -1,0 +1,116 @@
+"""The files that `ehgo init` writes."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import tomli_w
+
+from bridge.parameters import requirements
+from bridge.settings import Settings
+from ehgo.config.load import load_config, override, to_table
+from ehgo.config.schema import Config
+from ehgo.live.settings import usual_channels
+
+# Each section's introduction, and the keys that a lab has to think about.
+_SECTIONS = {
+    "link": (
+        'With output = "rates", PX4 lands the aircraft if this computer dies, and a pilot can '
+        'take over. With "motors" the whole law runs here, the aircraft FALLS if this computer '
+        "dies, and only the kill switch works. See docs/flying.md.",
+        "output command_delay",
+    ),
+    "vehicle": (
+        "Replace the paper's hexrotor with your aircraft. `ehgo identify` refines the figures.",
+        "layout mass inertia arm thrust_coefficient torque_ratio rotor_time_constant "
+        "rotor_speed_max leg_height",
+    ),
+    "autopilot": (
+        "A wrong motor order flips the aircraft. Test it with `ehgo check --motors`.",
+        "connection system_id bank channels throttle_curve signing_key_file",
+    ),
+    "mocap": (
+        "Test the axes with `ehgo check --tilt`. The floor must be at height 0.",
+        "system address sender vehicle target axes body_axes vehicle_offset target_offset",
+    ),
+    "sensors": ("", "position_delay"),
+    "fence": ("Keep it inside the cameras' view, and clear of the nets.", "size centre"),
+    "limits": ("", "tilt battery_reserve"),
+    "mission": (
+        "The times are for `ehgo fly --script`.",
+        "takeoff_height approach_height approach_speed takeoff_at track_at land land_at",
+    ),
+    "plant": ("Only `ehgo sim`, `sitl` and `rig` read this and the next section.", "start"),
+    "target": ("", "kind"),
+}
+_STARTING_POINT = {"link.output": "rates", "autopilot.connection": "/dev/ttyAMA0,921600"}
+_EXAMPLES = {
+    "throttle_curve": "[[0, 0], [350, 0.5], [640.4, 1]]",
+    "signing_key_file": '"~/ehgo.key"',
+    "sender": '"192.168.1.10"',
+}
+_TELEM2 = {"MAV_1_CONFIG": 102, "MAV_1_MODE": 2, "MAV_1_RATE": 0, "SER_TEL2_BAUD": 921600}
+_INT32, _REAL32 = 6, 9  # MAV_PARAM_TYPE
+
+
+def lab_config(changes: Mapping[str, Any]) -> Config:
+    """The `arena` scenario as a real lab would fly it."""
+    config = override(load_config("arena", _STARTING_POINT), changes)
+    channels = config.autopilot.channels or usual_channels(config)
+    return override(config, {"autopilot.channels": channels})
+
+
+def lab_toml(config: Config) -> str:
+    table, inherited = to_table(config), to_table(load_config("arena"))
+    lines = ["# A lab for ehgo. docs/configuration.md lists every key.", "format = 1"]
+    lines += ['extends = "arena"']
+    lines += [
+        _entry(name, table[name]) for name in ("name", "seed") if table[name] != inherited[name]
+    ]
+    others = [name for name, keys in table.items() if isinstance(keys, dict)]
+    for name in dict.fromkeys([*_SECTIONS, *others]):
+        about, shown = _SECTIONS.get(name, ("", ""))
+        changed = [key for key, value in table[name].items() if inherited[name].get(key) != value]
+        keys = dict.fromkeys([*shown.split(), *changed])
+        lines += ["", *_comment(about), f"[{name}]"] if keys else []
+        for key in keys:
+            field = type(getattr(config, name)).model_fields[key]
+            unit = field.json_schema_extra["unit"]
+            lines += _comment(f"{field.description}{f' [{unit}]' if unit else ''}")
+            value = table[name].get(key)
+            unset = f"# {key} = {_EXAMPLES.get(key, '')}"
+            lines.append(unset if value is None else _entry(key, value))
+    return "\n".join(lines) + "\n"
+
+
+def parameter_file(settings: Settings) -> str:
+    """In QGroundControl's format: system, component, name, value and type, between tabs."""
+    system = settings.autopilot.system_id
+    values = {need.name: need.value for need in requirements(settings)}
+    if "/dev/" in settings.autopilot.connection:
+        values |= _TELEM2
+    lines = [f"# Onboard parameters for Vehicle {system}", "#", "# Stack: PX4 Pro"]
+    lines += ["# Vehicle: Multi-Rotor", f"# For ehgo's {settings.autopilot.output} output", "#"]
+    lines += ["# Vehicle-Id Component-Id Name Value Type"]
+    for name, value in sorted(values.items()):
+        lines.append(
+            f"{system}\t1\t{name}\t{value}\t{_INT32 if isinstance(value, int) else _REAL32}"
+        )
+    return "\n".join(lines) + "\n"
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(text, 96, initial_indent="# ", subsequent_indent="# ")
+
+
+def _entry(key: str, value: Any) -> str:
+    return f"{key} = {_inline(value)}"
+
+
+def _inline(value: Any) -> str:
+    """tomli_w would give each item of a list a line of its own."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, dict):
+        return f"{{{', '.join(_entry(*item) for item in value.items())}}}"
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()

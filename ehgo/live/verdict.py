@@ -1,0 +1,46 @@
+"""The verdict on a real flight, where the cameras are the nearest thing to the truth."""
+
+import math
+
+import numpy as np
+
+from ehgo.live.flight import Flight
+from ehgo.logs.flight_log import FlightLog
+from ehgo.score import PAD_RADIUS, REASONS, Score
+from firmware_core.records import Phase, Reason
+
+_OFF_THE_FLOOR = 0.15  # m; a fall from less is no crash
+
+
+def judge_unseen(flight: Flight) -> Score:
+    """Touchdown error is the cameras' distance from the pad's centre as the motors stopped."""
+    log, notes = flight.recorder.ending(), flight.notes()
+    phase, reason = Phase(log.outputs["phase"][-1]), Reason(log.outputs["reason"][-1])
+    cause = notes[0] if notes else REASONS.get(reason, "")
+    flying = np.flatnonzero(log.outputs["thrust"] > 0.0)
+    if phase == Phase.IDLE:
+        return Score("safe", cause or "it never took off")
+    if phase == Phase.HANDOVER and log.config.link.output == "rates":
+        return Score("safe", f"handed over: {cause}")
+    if not len(flying):
+        return Score("safe", f"stopped: {cause}")
+    last = int(flying[-1])
+    if phase != Phase.LANDED:
+        height = -log.outputs["position"][last, 2] - log.config.vehicle.leg_height
+        outcome = "crashed" if height > _OFF_THE_FLOOR else "safe"
+        return Score(outcome, f"the motors stopped {max(height, 0.0):.2f} m up: {cause}")
+    if log.outputs["phase"][last] == Phase.DESCEND:
+        return _on_the_deck(log, last)
+    ran_out = log.config.mission.land and flight.operator.ran_out(float(log.times[last]))
+    if reason == Reason.OPERATOR and not notes:
+        if ran_out:
+            return Score("timeout", "time ran out, and it landed on the floor")
+        return Score("completed", "it landed on the floor, as asked")
+    return Score("safe", f"down, but not on the pad: {cause}")
+
+
+def _on_the_deck(log: FlightLog, tick: int) -> Score:
+    miss = math.hypot(*(log.inputs["position"][tick] - log.inputs["target"][tick])[:2])
+    if miss > PAD_RADIUS:
+        return Score("safe", "down, but not on the pad", touchdown_error_m=miss)
+    return Score("landed", "on the pad with the motors off, by the cameras", touchdown_error_m=miss)
