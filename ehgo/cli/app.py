@@ -12,6 +12,7 @@ from ehgo.cli.hitl import hitl
 from ehgo.cli.identify import identify
 from ehgo.cli.init import init
 from ehgo.cli.output import say
+from ehgo.cli.paper import paper
 from ehgo.cli.replay import replay
 from ehgo.cli.rig import rig
 from ehgo.cli.sim import sim
@@ -57,6 +58,7 @@ app.command()(rig)
 app.command()(replay)
 app.command()(identify)
 app.command()(sweep)
+app.command()(paper)
 
 
 def main() -> None:

@@ -19,8 +19,9 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 1100px;
        margin: 0 auto; padding: 1rem 1.5rem 4rem; overflow-wrap: anywhere }
 h1 { margin-bottom: 0 } h2 { margin: 2.2rem 0 .2rem; font-size: 1.2rem }
 p { margin: .3rem 0; color: #48525f } pre { background: #f3f5f7; padding: .8rem; overflow: auto }
-.verdict { border-left: 6px solid #b3261e; background: #fcefee; padding: .7rem 1rem; margin: 1rem 0 }
-.verdict.good { border-color: #1b7f4b; background: #edf8f1 }
+.verdict, .finding { border-left: 6px solid #b3261e; background: #fcefee; padding: .7rem 1rem;
+                     margin: 1rem 0 }
+.good { border-color: #1b7f4b; background: #edf8f1 }
 .verdict strong { font-size: 1.4rem; margin-right: .6rem }
 .figures { display: flex; flex-wrap: wrap; gap: .6rem 2.5rem; margin: 1rem 0 }
 .figures dt { color: #48525f; font-size: .85rem } .figures dd { margin: 0; font-size: 1.35rem }
@@ -47,6 +48,13 @@ class Page:
         self._parts.append(
             f'<div id="verdict" class="verdict{" good" * good}">'
             f"<strong>{_escape(headline)}</strong> {_escape(detail)}</div>"
+        )
+
+    def finding(self, headline: str, detail: str, good: bool) -> None:
+        """The verdict on one section."""
+        self._parts.append(
+            f'<div class="finding{" good" * good}">'
+            f"<strong>{_escape(headline)}.</strong> {_escape(detail)}</div>"
         )
 
     def figures(self, figures: Iterable[tuple[str, str]]) -> None:
