@@ -15,8 +15,8 @@ from firmware_core.records import INPUTS, OUTPUTS, STATE, Command, Phase, Reason
 from firmware_core.step import step
 
 FLIGHTS = [("arena", "motors"), ("arena", "rates"), ("figure8", "motors"), ("paper", "motors")]
-NUMBERS = [name for name in INPUTS.names if INPUTS[name].base == float]
-FLAGS = [name for name in INPUTS.names if INPUTS[name].base == bool]
+NUMBERS = [name for name in INPUTS.names if INPUTS[name].base.kind == "f"]
+FLAGS = [name for name in INPUTS.names if INPUTS[name].base.kind == "b"]
 AWKWARD = [np.nan, np.inf, -np.inf, 0.0, 1e308, -1e308, 5e-324, 1e7, -999.0, 99.0, 0.3, 1.0, -1.0]
 
 values = st.sampled_from(AWKWARD) | st.floats(-5, 5) | st.floats()
