@@ -15,6 +15,7 @@ from firmware_core.vectors import (
     Vec,
     add,
     add_scaled,
+    blend,
     body_down,
     clamp,
     cross,
@@ -28,7 +29,9 @@ from firmware_core.vectors import (
     quat,
     rotate,
     row,
+    saturate,
     scale,
+    store,
     sub,
     times,
     vec,
@@ -97,11 +100,11 @@ def rates_toward(params: Record, attitude: Quat, heading: float, wanted: Vec, ra
 
 
 @kernel
-def rotational_law(params: Record, state: Record, rates: Vec, feedforward: Vec) -> Vec:
+def rotational_law(params: Record, state: Record, rates: Vec) -> Vec:
     """Torque (N m) that brings the body to these rates and cancels the disturbance."""
     x = state.rotation.x
     acceleration = sub(times(vec(params.gains.rate), sub(rates, row(x, 1))), row(x, 2))
-    torque = times(vec(params.airframe.inertia), add(acceleration, feedforward))
+    torque = times(vec(params.airframe.inertia), acceleration)
     return add(torque, gyroscopic_torque(params, row(x, 1)))
 
 
@@ -120,16 +123,41 @@ def follow_thrust(params: Record, state: Record, wanted: Vec, rate: Vec) -> tupl
     """Thrust, torque and body rates that realise a specific thrust and its rate."""
     gains, attitude = params.gains, quat(state.attitude)
     rates = rates_toward(params, attitude, state.mission.heading, wanted, rate)
-    swerve = scale(cross(wanted, vec(state.mission.snap)), 1.0 / dot(wanted, wanted))
-    feedforward = horizontal(rotate(inverse(attitude), swerve))
-    torque = rotational_law(params, state, rates, feedforward)
-    inertial = times(feedforward, add((1.0, 1.0, 1.0), vec(gains.autopilot_damping)))
-    rates = add(rates, divide(inertial, vec(gains.autopilot_rate)))
-    torque = add_scaled(torque, horizontal(sub(torque, vec(state.torque))), gains.torque_lead)
+    swerve = _swerve(attitude, wanted, row(state.mission.pursuit, 4))
+    swerve_command = _swerve(attitude, wanted, row(state.mission.pursuit, 5))
+    torque = _shape_torque(params, state, rotational_law(params, state, rates), swerve)
+    torque = add(torque, times(vec(params.airframe.inertia), swerve_command))
+    # An autopilot's rate loop turns this much rate error into the same angular acceleration.
+    extra = add(swerve_command, times(swerve, vec(gains.autopilot_damping)))
+    rates = add(rates, divide(sub(extra, row(state.rotation.x, 2)), vec(gains.autopilot_rate)))
+    return _shape_thrust(params, state, wanted, rate), torque, rates
 
-    # The lift is met at the tilt the body will have once the rotors have answered.
+
+@kernel
+def _swerve(attitude: Quat, wanted: Vec, snap: Vec) -> Vec:
+    """The angular acceleration (rad/s^2, FRD) that gives the path a snap (m/s^4, NED)."""
+    turning = scale(cross(wanted, snap), 1.0 / dot(wanted, wanted))
+    return horizontal(rotate(inverse(attitude), turning))
+
+
+@kernel
+def _shape_torque(params: Record, state: Record, feedback: Vec, swerve: Vec) -> Vec:
+    """Lead the feedback torque by what the modelled rotors fall short of, then smooth it."""
+    gains = params.gains
+    shortfall = sub(add(feedback, times(vec(params.airframe.inertia), swerve)), vec(state.torque))
+    led = add_scaled(feedback, horizontal(shortfall), gains.torque_lead)
+    smoothed = saturate(blend(vec(state.torque_feedback), led, gains.smoothing), 1e4)
+    store(state.torque_feedback, smoothed)
+    return smoothed
+
+
+@kernel
+def _shape_thrust(params: Record, state: Record, wanted: Vec, rate: Vec) -> float:
+    """Thrust (N) that meets the lift at the tilt the body will have when the rotors answer."""
+    gains, attitude = params.gains, quat(state.attitude)
     swing = rotate(attitude, cross(row(state.rotation.x, 1), (0.0, 0.0, 1.0)))
     upright = body_down(attitude)[2] + gains.thrust_lag * swing[2]
     lift = max(-(wanted[2] + gains.thrust_lag * rate[2]), _LEAST_LIFT)
     thrust = params.airframe.mass * lift / max(upright, 0.4) * clamp(upright / 0.3, 0.0, 1.0)
-    return thrust + gains.thrust_lead * (thrust - state.thrust), torque, rates
+    led = thrust + gains.thrust_lead * (thrust - state.thrust)
+    return float(state.thrust_command + gains.smoothing * (led - state.thrust_command))

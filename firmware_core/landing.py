@@ -48,8 +48,16 @@ def predicted_miss(state: Record) -> float:
 
 @kernel
 def funnel_width(params: Record, state: Record) -> float:
-    plan = params.plan
-    return plan.funnel_radius + plan.funnel_slope * max(clearance(params, state) - 0.05, 0.0)
+    """The miss (m) allowed at this height.
+
+    A good moment usually comes within seconds, so the funnel's foot starts at the aim radius and
+    opens to its full radius only as patience runs out.
+    """
+    plan, mission = params.plan, state.mission
+    hurried = mission.waited >= plan.patience or mission.low_battery_time > 0.0
+    slack = 0.0 if hurried else 1.0 - mission.waited / plan.patience
+    foot = plan.funnel_radius - slack * max(plan.funnel_radius - plan.aim_radius, 0.0)
+    return foot + plan.funnel_slope * max(clearance(params, state) - 0.05, 0.0)
 
 
 @kernel

@@ -222,6 +222,10 @@ def _take_inputs(params: Record, state: Record, inputs: Record) -> None:
     mission, command = state.mission, inputs.command
     elapsed = DT * (1.0 + clamp(float(inputs.missed_ticks), 0.0, 200.0))
     mission.phase_time += elapsed
+    if mission.intent != Command.LAND:
+        mission.waited = 0.0
+    elif follows_target(mission.phase) and norm(row(mission.offset, 0)) < 0.02:
+        mission.waited += elapsed
     if not is_flying(mission.phase):
         if command == Command.TAKEOFF:
             mission.intent, mission.takeoff_window = Command.HOLD.value, 1.0

@@ -10,6 +10,7 @@ Record = Any  # one element of a structured array; its fields are attributes ins
 DT = 0.01  # s, one tick
 GRAVITY = 9.81  # m/s^2
 MAX_ROTORS = 12
+PURSUIT_LEVELS = 10
 HISTORY = 32  # ticks of past model input kept for late samples
 MAX_AGE = (HISTORY - 1) * DT  # s, a sample's age plus the command delay
 
@@ -146,8 +147,9 @@ GAINS = layout(
     vector("rotation_drive", 4),
     vector("target_drive", 4),
     vector("manoeuvre_drive", 4),  # added to the target's while it manoeuvres
-    vector("pursuit", 5),
-    "pursuit_response",  # share of a snap command met in a tick
+    vector("pursuit", PURSUIT_LEVELS, 6),  # state feedback, fastest first
+    vector("pursuit_cost", PURSUIT_LEVELS, 6, 6),  # see design.pursuit_levels
+    "snap_limit",  # m/s^4
     vector("position"),  # gamma_1 for x, y, z
     vector("velocity"),  # gamma_2
     vector("attitude"),  # beta_1 / beta_2 for roll, pitch, yaw
@@ -181,6 +183,8 @@ PLAN = layout(
     "descent_speed",
     "funnel_radius",
     "funnel_slope",
+    "aim_radius",
+    "patience",
     "touchdown_tilt",  # rad
     "battery_reserve",
     "excitation",
@@ -236,13 +240,13 @@ MISSION = layout(
     vector("height"),  # above the surface being landed on, with its rate and acceleration
     vector("offset", 3, 3),  # reference less goal: position, velocity, acceleration
     vector("reference", 4, 3),
-    vector("snap"),  # m/s^4, fed forward with the reference
     vector("pursuit", 6, 3),
     vector("reference_jump", 2, 3),
     vector("trajectory", 4, 3),
     "trajectory_gap",
     "free_air_lift",  # m/s^2, slow average of the vertical disturbance
     "contact_time",
+    "waited",  # s spent trying to land
     "takeoff_window",  # s left in which a take-off command may still be obeyed
     "outside_time",
     "low_battery_time",
@@ -274,7 +278,7 @@ STATE = layout(
     "mean_thrust",  # modelled, over the last tick
     vector("mean_torque"),
     "thrust_command",
-    vector("torque_command"),
+    vector("torque_feedback"),  # the smoothed part of the torque commanded
     vector("rate_command"),
     vector("euler"),  # the paper's law: measured angles and their reference rate
     vector("euler_reference_rate"),

@@ -55,11 +55,10 @@ def update_reference(params: Record, state: Record, new_goal: bool) -> None:
     reference, offset = mission.reference, mission.offset
     _advance_height(params, state)
     chasing = follows_target(mission.phase) and not mission.on_trajectory
-    if chasing and (new_goal or params.paper_law):
-        start_pursuit(state)
-    elif chasing:
+    if chasing and not (new_goal or params.paper_law):
         pursue(params, state)
-    store(mission.snap, limit(row(mission.pursuit, 5), 600.0) if chasing else ZERO)
+    else:
+        start_pursuit(state, chasing)
     goal = _goal(params, state)
     shift_columns(reference, DT)
     # The paper's law closes large errors with its tanh bound instead.

@@ -17,7 +17,6 @@ from firmware_core.vectors import (
     Vec,
     add,
     add_scaled,
-    blend,
     clamp,
     divide,
     quat,
@@ -94,13 +93,7 @@ def _excitation(time: float) -> tuple[float, Vec]:
 
 @kernel
 def _drive(params: Record, state: Record, thrust: float, torque: Vec, rates: Vec) -> None:
-    gains, x = params.gains, state.rotation.x
-    share = 1.0 if params.paper_law else gains.smoothing
-    thrust = state.thrust_command + share * (thrust - state.thrust_command)
-    torque = saturate(blend(vec(state.torque_command), torque, share), 1e4)
-    rates = sub(rates, divide(row(x, 2), vec(gains.autopilot_rate)))
-    rates = saturate(blend(vec(state.rate_command), rates, share), MAX_TILT_RATE)
-    store(state.torque_command, torque)
+    rates, torque = saturate(rates, MAX_TILT_RATE), saturate(torque, 1e4)
     store(state.rate_command, rates)
     if params.rates_output and state.mission.lifted:
         torque = autopilot_torque(params, state, rates)
@@ -111,7 +104,7 @@ def _drive(params: Record, state: Record, thrust: float, torque: Vec, rates: Vec
 
 @kernel
 def autopilot_torque(params: Record, state: Record, rates: Vec) -> Vec:
-    """The torque (N m) the autopilot's rate loop is expected to ask for, to feed the rotor model."""
+    """The torque (N m) the autopilot's rate loop should be asking for, to feed the rotor model."""
     gains, inertia, x = params.gains, vec(params.airframe.inertia), state.rotation.x
     acceleration = add(divide(vec(state.torque), inertia), row(x, 2))
     proportional = times(vec(gains.autopilot_rate), sub(rates, row(x, 1)))
@@ -123,7 +116,7 @@ def _stop(state: Record) -> None:
     for rotor in range(MAX_ROTORS):
         state.rotor_commands[rotor] = 0.0
     state.thrust_command, state.saturated = 0.0, False
-    store(state.torque_command, ZERO)
+    store(state.torque_feedback, ZERO)
     store(state.rate_command, ZERO)
 
 

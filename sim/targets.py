@@ -40,8 +40,10 @@ def boat(times: Array, speed: float, height: float, heave: float, phase: float) 
     return _path(north, 0.5 * heave * np.sin(0.6 * swell), -height - heave * np.sin(swell))
 
 
-def robot(times: Array, speed: float, height: float, reach: Array, seed: int) -> Array:
-    """A robot on a joystick: straight runs, abrupt turns and stops, within `reach` of the origin."""
+def robot(
+    times: Array, speed: float, acceleration: float, height: float, reach: Array, seed: int
+) -> Array:
+    """A joystick robot: straight runs, abrupt turns and stops, within `reach` of the origin."""
     random = np.random.default_rng([seed, 2])
     changes = [np.zeros((int(random.uniform(1.0, 3.0) / DT), 2))]
     ticks, position, velocity = len(changes[0]), np.zeros(2), np.zeros(2)
@@ -52,7 +54,7 @@ def robot(times: Array, speed: float, height: float, reach: Array, seed: int) ->
             continue
         pause = random.random() < 0.25 and velocity.any()
         wanted = np.zeros(2) if pause else leg / distance * speed
-        ramp = max(int(np.linalg.norm(wanted - velocity) / 2.0 / DT), 1)  # at 2 m/s^2
+        ramp = max(int(np.linalg.norm(wanted - velocity) / acceleration / DT), 1)
         cruise = random.uniform(0.5, 2.0) if pause else distance / speed * random.uniform(0.5, 0.85)
         share = np.minimum(np.arange(1, max(int(cruise / DT), ramp) + 1) / ramp, 1.0)
         changes.append(velocity + share[:, None] * (wanted - velocity))

@@ -13,6 +13,7 @@ from firmware_core.script import SCRIPT
 
 FOOT_SPREAD = 0.6  # of the rotors' reach
 _IDLE_FORCE = 0.05  # of a rotor's share of the weight
+_MOST_AGILITY = 150.0  # rad/s^2; beyond it the limit on body rates binds first
 
 
 def fill(record: Record, **values: Any) -> None:
@@ -89,16 +90,21 @@ def _fill_gains(gains: Record, config: Config) -> None:
     damping = np.array([tuning.position_damping] * 2 + [tuning.height_damping])
     thrust_lead = design.lead(lag, tuning.thrust_lag)
     torque_lead = design.lead(lag, tuning.torque_lag)
-    response = min((1 + torque_lead) * (1 - design.rotor_decays(lag)[0]), 1.0)
+    snap_limit = tuning.pursuit_effort * GRAVITY * _agility(config.vehicle)
+    pursuit, pursuit_cost = design.pursuit_levels(
+        tuning.pursuit_bandwidth, tuning.pursuit_lag, lag, snap_limit, tuning.pursuit_reach
+    )
+    manoeuvre = (0, 0, tuning.manoeuvre_observer, tuning.manoeuvre_jerk_observer)
     translation = (0, tuning.velocity_observer, tuning.force_observer, tuning.force_rate_observer)
     fill(
         gains,
         translation_drive=design.drive(translation),
         rotation_drive=design.drive((0, tuning.rate_observer, tuning.torque_observer, 0)),
         target_drive=design.drive((0, 0, tuning.target_observer, tuning.target_jerk_observer)),
-        manoeuvre_drive=design.drive((0, 0, tuning.manoeuvre_observer, tuning.manoeuvre_jerk_observer)),
-        pursuit=design.pursuit_gain(tuning.pursuit_bandwidth, response),
-        pursuit_response=response,
+        manoeuvre_drive=design.drive(manoeuvre),
+        pursuit=pursuit,
+        pursuit_cost=pursuit_cost,
+        snap_limit=snap_limit,
         position=bandwidth**2,
         velocity=2 * damping * bandwidth,
         attitude=(tuning.attitude_gain, tuning.attitude_gain, tuning.yaw_bandwidth / 2),
@@ -112,6 +118,14 @@ def _fill_gains(gains: Record, config: Config) -> None:
         autopilot_rate=config.link.rate_loop_gain,
         autopilot_damping=config.link.rate_loop_damping,
     )
+
+
+def _agility(vehicle: Vehicle) -> float:
+    """The roll or pitch acceleration (rad/s^2) at which the first rotor runs out, from hover."""
+    mix = vehicle.allocation
+    hover = mix[:, :1] * vehicle.mass * GRAVITY
+    spare = np.maximum(np.minimum(hover, vehicle.force_max - hover), 0.05 * hover)
+    return min(float(1 / (abs(mix[:, 1:3]) * vehicle.inertia[:2] / spare).max()), _MOST_AGILITY)
 
 
 def _fill_paper(record: Record, config: Config) -> None:

@@ -77,6 +77,8 @@ class Mission(Section):
     descent_speed: float = key(0.4, "m/s", "Relative to the deck.", ge=0.25, le=1.2)
     funnel_radius: float = key(0.04, "m", "At the bottom.", gt=0, le=1)
     funnel_slope: float = key(0.15, "", "Radius gained per unit of height.", ge=0, le=5)
+    aim_radius: float = key(0.01, "m", "Its radius at the bottom for the first try.", gt=0, le=1)
+    patience: float = key(15.0, "s", "Time over which that opens to `funnel_radius`.", ge=0)
     go_around: bool = key(True, "", "Break off a descent that leaves the funnel.")
     excitation: float = key(
         0.0, "", "Shaking while holding, for `identify`; 1 is normal.", ge=0, le=2
@@ -120,6 +122,7 @@ class Target(Section):
         "paper", "", "Its motion."
     )
     speed: float = key(0.5, "m/s", "Of a robot, truck or boat.", gt=0, le=30)
+    acceleration: float = key(2.0, "m/s²", "Of a robot that turns or stops.", ge=0.1, le=1000)
     height: float = key(0.2, "m", "Of the pad above the floor.", ge=0, le=50)
     heave: float = key(0.3, "m", "A boat's amplitude.", ge=0, le=5)
     deck_radius: float = key(0.5, "m", "Of the surface that carries the 0.3 m pad.", ge=0.3)

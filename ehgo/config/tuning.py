@@ -34,7 +34,10 @@ class Tuning(Section):
     target_jerk_observer: float = _bandwidth("For jerk.", 0.1)
     manoeuvre_observer: float = _bandwidth("Added for acceleration while the target manoeuvres.")
     manoeuvre_jerk_observer: float = _bandwidth("Added for jerk.")
-    pursuit_bandwidth: float = _bandwidth("How hard the reference chases that estimate.", 0.1)
+    pursuit_bandwidth: float = _bandwidth("How hard the reference chases that estimate.", 2.5)
+    pursuit_lag: float = key(..., "s", "Smoothing of the chase's commands.", ge=0.002, le=1)
+    pursuit_effort: float = key(..., "", "Share of the spare torque it may ask for.", gt=0, le=10)
+    pursuit_reach: float = key(..., "", "Overdemand at which the chase slows down.", gt=0, le=100)
     torque_lag: float = key(
         ..., "s", "Rotor lag that roll and pitch are led down to.", ge=0.001, le=1
     )

@@ -157,7 +157,9 @@ def _target_path(config: Config) -> NDArray[np.float64]:
             reach = np.maximum(
                 np.array((config.fence.size or (4.8, 3.6))[:2]) / 2 - _ROBOT_ROOM, 0.5
             )
-            path = targets.robot(times, target.speed, target.height, reach, config.seed)
+            path = targets.robot(
+                times, target.speed, target.acceleration, target.height, reach, config.seed
+            )
             return path + np.array([*config.fence.centre, 0.0, 0.0])
         case "still":
             return targets.still(times, target.height)

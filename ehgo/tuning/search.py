@@ -1,0 +1,100 @@
+"""CMA-ES over the logarithms of the gains."""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+from cmaes import CMA
+from numpy.typing import NDArray
+from pydantic import ValidationError
+
+from ehgo.config.schema import Config
+from ehgo.config.tuning import Tuning
+from ehgo.tuning.trials import Trial, cost, fly_trial, trial_config
+
+# The gains searched, and their ranges.
+RANGES = {
+    "position_bandwidth": (1.0, 12.0),
+    "position_damping": (0.3, 2.0),
+    "height_bandwidth": (1.0, 12.0),
+    "height_damping": (0.5, 2.0),
+    "attitude_gain": (1.5, 20.0),
+    "rate_gain": (4.0, 60.0),
+    "velocity_observer": (0.5, 60.0),
+    "force_observer": (3.0, 50.0),
+    "force_rate_observer": (1.0, 30.0),
+    "rate_observer": (10.0, 150.0),
+    "torque_observer": (3.0, 50.0),
+    "target_observer": (1.0, 40.0),
+    "target_jerk_observer": (2.0, 30.0),
+    "manoeuvre_observer": (2.0, 80.0),
+    "manoeuvre_jerk_observer": (1.0, 50.0),
+    "pursuit_bandwidth": (3.0, 40.0),
+    "pursuit_lag": (0.005, 0.2),
+    "pursuit_effort": (0.2, 2.0),
+    "pursuit_reach": (1.0, 20.0),
+    "torque_lag": (0.01, 0.2),
+    "thrust_lag": (0.01, 0.2),
+    "smoothing": (0.3, 1.0),
+}
+POPULATION = 16
+TRIAL_SECONDS = 10.0
+_REFUSED = 1e6  # the cost of gains that fail validation
+
+
+def search(
+    config: Config,
+    trials: list[Trial],
+    chatter_limit: float,
+    generations: int,
+    seconds: float,
+    pool: Executor,
+    on_generation: Callable[[float], None],
+    spread: float = 0.2,
+) -> tuple[Tuning, int]:
+    """The best gains found from `config.tuning`, and how many generations fitted in `seconds`.
+
+    Each generation flies new noise and a new robot, so no one path can be learnt. `spread` is
+    the first generation's relative scatter. `on_generation` is told each one's median cost.
+    """
+    deadline, bounds = time.monotonic() + seconds, np.log(list(RANGES.values()))
+    start = np.log([max(getattr(config.tuning, name), 1e-3) for name in RANGES])
+    start = np.clip(start, bounds[:, 0] + 0.02, bounds[:, 1] - 0.02)
+    optimiser = CMA(start, spread, bounds, seed=config.seed % 2**32, population_size=POPULATION)
+    means = [start]
+    while optimiser.generation < generations and time.monotonic() < deadline:
+        seed = (config.seed + 1000 + optimiser.generation) % 2**63
+        flights = [trial_config(config, trial, TRIAL_SECONDS, seed) for trial in trials]
+        points = [optimiser.ask() for _ in range(POPULATION)]
+        judge = partial(_judge, config.tuning, trials, flights, chatter_limit)
+        costs = list(pool.map(judge, points))
+        optimiser.tell(list(zip(points, costs, strict=True)))
+        means.append(optimiser.mean.copy())
+        on_generation(float(np.median(costs)))
+    # The costs are noisy, so the late means' average is better than any one winner.
+    settled = np.mean(means[-math.ceil(len(means) / 8) :], axis=0)
+    return _tuning(config.tuning, settled) or config.tuning, optimiser.generation
+
+
+def _tuning(base: Tuning, point: NDArray[np.float64]) -> Tuning | None:
+    gains = {name: float(f"{math.exp(x):.3g}") for name, x in zip(RANGES, point, strict=True)}
+    try:
+        return Tuning.model_validate(base.model_dump() | gains)
+    except ValidationError:
+        return None
+
+
+def _judge(
+    base: Tuning,
+    trials: list[Trial],
+    flights: list[Config],
+    chatter_limit: float,
+    point: NDArray[np.float64],
+) -> float:
+    tuning = _tuning(base, point)
+    if tuning is None:
+        return _REFUSED
+    return cost(trials, [fly_trial(flight, tuning) for flight in flights], chatter_limit)

@@ -1,0 +1,115 @@
+"""The short flights by which a tuning is judged, and its cost: the worst of them."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ehgo.config.load import load_config, override
+from ehgo.config.schema import Config
+from ehgo.config.tuning import Tuning
+from ehgo.score import chatter, true_reference
+from ehgo.simulation import simulate
+from firmware_core.records import DT
+
+SETTLING = 4.0  # s at the start of a trial that are not scored
+_FAILED = 30.0  # the cost of a crash
+_SHARPNESS = 8  # of the norm that stands in for the worst case
+
+# The scenario behind each kind of trial, and a start that needs no approach.
+_SETTINGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "smooth": ("track", {"plant.start": (2.0, 2.0, -1.0)}),
+    "abrupt": ("arena", {"plant.start": (0.0, 0.0, -0.7), "plant.battery_life": 600.0}),
+    "gusts": ("figure8", {"wind.speed": 8.5}),
+}
+
+
+@dataclass(frozen=True)
+class Trial:
+    name: str
+    kind: str
+    allowed_error: float  # m RMS that costs 1
+    allowed_chatter: float  # times the chatter limit
+    changes: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Result:
+    error: float  # m RMS; infinity after a crash
+    chatter: float
+
+
+def trials_for(config: Config) -> list[Trial]:
+    """Smooth and abrupt targets and gusts, on the aircraft as believed and as it may be."""
+    lag, mass = config.vehicle.rotor_time_constant, config.vehicle.mass
+    slow = {"plant.rotor_time_constant": 2 * lag}
+    quick = {"plant.rotor_time_constant": 0.5 * lag}
+    late = {"plant.extra_command_delay": 0.02}
+    sluggish = {
+        "plant.mass": 1.15 * mass,
+        "plant.inertia_scale": 1.2,
+        "plant.thrust_scale": 0.9,
+        "plant.rotor_time_constant": 1.4 * lag,
+        "plant.extra_command_delay": 0.01,
+    }
+    twitchy = {
+        "plant.mass": 0.85 * mass,
+        "plant.inertia_scale": 0.8,
+        "plant.thrust_scale": 1.1,
+        "plant.rotor_time_constant": 0.7 * lag,
+        "plant.extra_command_delay": 0.01,
+    }
+    sharp = {"target.acceleration": 50.0}
+    faults = {"faults": ["rotor-weak@5+6", "vehicle-lost@7+0.3", "stall@9+0.15", "frozen@12+0.25"]}
+    # A config that names its output is tuned for it alone.
+    rates = {"link.output": config.link.output or "rates"}
+    return [
+        Trial("smooth target", "smooth", 0.009, 1.0),
+        Trial("smooth, rotors twice as slow", "smooth", 0.02, 1.7, slow),
+        Trial("smooth, rotors twice as quick", "smooth", 0.02, 1.7, quick),
+        Trial("smooth, 20 ms more delay", "smooth", 0.02, 1.7, late),
+        Trial("smooth, light and strong", "smooth", 0.02, 1.7, twitchy),
+        Trial("abrupt target", "abrupt", 0.04, math.inf),
+        Trial("abrupt, heavy and weak", "abrupt", 0.055, math.inf, sluggish),
+        Trial(
+            f"abrupt, {rates['link.output']}, 20 ms more", "abrupt", 0.055, math.inf, rates | late
+        ),
+        Trial("sharp corners, heavy and weak", "abrupt", 0.15, math.inf, sluggish | sharp),
+        Trial("abrupt, with faults", "abrupt", 0.08, math.inf, faults),
+        Trial("gusts, 8.5 m/s", "gusts", 0.025, math.inf),
+    ]
+
+
+def trial_config(config: Config, trial: Trial, seconds: float, seed: int) -> Config:
+    """The user's aircraft, sensors and link, in a trial's world, scored for `seconds`."""
+    scenario, start = _SETTINGS[trial.kind]
+    world = load_config(scenario)
+    theirs = config.model_copy(
+        update={name: getattr(world, name) for name in ("mission", "plant", "target", "wind")}
+        | {"fence": load_config("track").fence, "faults": [], "seed": seed}
+    )
+    mission = {"mission.land": False, "mission.takeoff_at": 0.0, "mission.track_at": 0.0}
+    return override(
+        theirs, {**start, **mission, "mission.duration": SETTLING + seconds, **trial.changes}
+    )
+
+
+def fly_trial(config: Config, tuning: Tuning) -> Result:
+    flight = simulate(config.model_copy(update={"tuning": tuning}))
+    log, scored = flight.log, slice(round(SETTLING / DT), None)
+    if flight.score.outcome != "completed" or log.truth is None:
+        return Result(math.inf, math.inf)
+    truth = log.truth[scored]
+    error = truth["position"] - true_reference(config, log.inputs[scored], truth)
+    return Result(math.sqrt((error**2).sum(axis=1).mean()), chatter(config, log.outputs[scored]))
+
+
+def cost(trials: list[Trial], results: list[Result], chatter_limit: float) -> float:
+    """About 1 when every trial is within its allowance. Chatter past its limit costs steeply."""
+    errors, excess = [], 0.0
+    for trial, result in zip(trials, results, strict=True):
+        errors.append(min(result.error / trial.allowed_error, _FAILED))
+        if math.isfinite(result.chatter):
+            excess += math.log(max(result.chatter / (trial.allowed_chatter * chatter_limit), 1.0))
+    return float(np.mean(np.power(errors, _SHARPNESS)) ** (1 / _SHARPNESS) * (1 + 4 * excess))
