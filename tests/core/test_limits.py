@@ -86,8 +86,8 @@ def test_blown_outside_the_fence_and_held_there_it_comes_down():
 
 @pytest.mark.parametrize("target", ["still", "robot"])
 def test_a_low_battery_lands_it_gently_and_it_stays_down(target):
-    overrides = {"plant.battery_life": 15, "mission.land": False, "target.kind": target}
-    flight = fly("arena", overrides)
+    overrides = {"plant.battery_life": 40, "mission.land": False, "target.kind": target}
+    flight = fly("arena", overrides | {"mission.duration": 50})
     assert phases(flight)[-2:] == ["floor_landing", "landed"]
     assert "battery" in flight.score.reason
     assert flight.score.touchdown_speed_mps < 0.6
