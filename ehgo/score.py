@@ -24,6 +24,7 @@ REASONS = {
     Reason.NO_LIFT_OFF: "it did not lift off",
     Reason.CONTROL_TAKEN: "the autopilot or the pilot took control",
     Reason.FENCE_BREACHED: "it was outside the fence",
+    Reason.NOT_READY: "take-off was refused: unseen, tilted, outside the fence or low on battery",
 }
 
 
@@ -101,6 +102,8 @@ def _verdict(flight: FlightLog, world: Record) -> tuple[str, str]:
         aside = np.linalg.norm((motion["position"] - surface["position"])[:2])
         sliding = np.linalg.norm(motion["velocity"] - surface["velocity"])
         if history["touched"] and surface["on_deck"] and aside <= PAD_RADIUS and sliding < 0.15:
+            if cause:
+                return "safe", f"on the pad, though not by plan: {cause}"
             return "landed", "at rest on the pad with the motors off"
         if not history["airborne"] and not cause:
             return "timeout", "it never took off"
@@ -109,6 +112,8 @@ def _verdict(flight: FlightLog, world: Record) -> tuple[str, str]:
         return "safe", f"hovering: {cause}"
     planned = Phase.HOLD if flight.config.mission.follow == "nothing" else Phase.TRACK
     if not flight.config.mission.land and phase == planned:
+        if history["touched"]:
+            return "safe", "it touched a surface and flew on"
         return "completed", "it flew the whole scenario"
     return "timeout", f"time ran out in phase {phase.name.lower()}{': ' if cause else ''}{cause}"
 

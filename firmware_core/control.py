@@ -6,7 +6,7 @@ has no singularity, and a lead term that cancels part of the rotors' lag.
 
 import math
 
-from firmware_core.estimation import gyroscopic_torque, thrust_acceleration
+from firmware_core.estimation import delivered, gyroscopic_torque, thrust_acceleration
 from firmware_core.jit import kernel
 from firmware_core.records import GRAVITY, Record
 from firmware_core.vectors import (
@@ -57,20 +57,24 @@ def translational_law(params: Record, state: Record) -> tuple[Vec, Vec]:
     gains, x, reference = params.gains, state.translation.x, state.mission.reference
     position_error = bounded(sub(row(reference, 0), row(x, 0)), gains.error_bound)
     velocity_error = sub(row(reference, 1), row(x, 1))
-    modelled = thrust_acceleration(params, state.thrust, body_down(quat(state.attitude)))
+    down = body_down(quat(state.attitude))
+    modelled = thrust_acceleration(params, delivered(state, state.thrust), down)
     acceleration_error = sub(row(reference, 2), add(modelled, row(x, 2)))
 
     stiffness, damping = vec(gains.position), vec(gains.velocity)
     feedback = add(times(stiffness, position_error), times(damping, velocity_error))
     feedback_rate = add(times(stiffness, velocity_error), times(damping, acceleration_error))
     wanted = sub(add(row(reference, 2), feedback), add(row(x, 2), (0.0, 0.0, GRAVITY)))
-    return wanted, sub(add(row(reference, 3), feedback_rate), row(x, 3))
+    disturbance_rate = add_scaled(row(x, 3), row(reference, 2), -gains.drag)
+    return wanted, sub(add(row(reference, 3), feedback_rate), disturbance_rate)
 
 
 @kernel
-def limit_thrust(params: Record, wanted: Vec, rate: Vec, tilt_limit: float) -> tuple[Vec, Vec]:
+def limit_thrust(
+    params: Record, state: Record, wanted: Vec, rate: Vec, tilt_limit: float
+) -> tuple[Vec, Vec]:
     """Bring a specific thrust within the tilt and thrust limits. Height comes first."""
-    most = _THRUST_HEADROOM * params.airframe.thrust_max / params.airframe.mass
+    most = _THRUST_HEADROOM * delivered(state, params.airframe.thrust_max) / params.airframe.mass
     lift = clamp(-wanted[2], _LEAST_LIFT, 0.97 * most)
     vertical_rate = rate[2] if lift == -wanted[2] else 0.0
     sideways, sideways_rate = horizontal(wanted), horizontal(rate)
@@ -114,7 +118,7 @@ def default_law(params: Record, state: Record, tilt_limit: float) -> tuple[float
     wanted, rate = translational_law(params, state)
     if not state.mission.lifted:
         wanted, rate = (0.0, 0.0, wanted[2]), ZERO
-    wanted, rate = limit_thrust(params, wanted, rate, tilt_limit)
+    wanted, rate = limit_thrust(params, state, wanted, rate, tilt_limit)
     return follow_thrust(params, state, wanted, rate)
 
 
@@ -158,6 +162,7 @@ def _shape_thrust(params: Record, state: Record, wanted: Vec, rate: Vec) -> floa
     swing = rotate(attitude, cross(row(state.rotation.x, 1), (0.0, 0.0, 1.0)))
     upright = body_down(attitude)[2] + gains.thrust_lag * swing[2]
     lift = max(-(wanted[2] + gains.thrust_lag * rate[2]), _LEAST_LIFT)
-    thrust = params.airframe.mass * lift / max(upright, 0.4) * clamp(upright / 0.3, 0.0, 1.0)
+    mass = params.airframe.mass / delivered(state, 1.0)
+    thrust = mass * lift / max(upright, 0.4) * clamp(upright / 0.3, 0.0, 1.0)
     led = thrust + gains.thrust_lead * (thrust - state.thrust)
     return float(state.thrust_command + gains.smoothing * (led - state.thrust_command))

@@ -49,6 +49,13 @@ def drive(bandwidths: Sequence[float]) -> Array:
     return np.array([(rate ** (order + 1) * DT) ** 2 for order, rate in enumerate(bandwidths)])
 
 
+def drive_with_trend(order: int, bandwidth: float, trend: float) -> Array:
+    """The forcing for a bandwidth on row `order`, and one slow pole (rad/s) for the next row."""
+    forcing = drive([bandwidth if row == order else 0.0 for row in range(4)])
+    forcing[order + 1] = forcing[order] * trend**2
+    return forcing
+
+
 def observer_poles(alpha: Sequence[float], epsilon: float) -> NDArray[np.complex128]:
     """Poles (rad/s) of the paper's observer of order `len(alpha)`."""
     return np.asarray(np.roots([1.0, *alpha]) / epsilon, dtype=complex)

@@ -7,7 +7,7 @@ rotor model needs no queue and every sample is simply that much older.
 from firmware_core import guards
 from firmware_core.jit import kernel
 from firmware_core.observer import correct, predict, propagate, recall, restart, take_gain
-from firmware_core.records import DT, GRAVITY, MAX_AGE, Phase, Record
+from firmware_core.records import DT, GRAVITY, MAX_AGE, STALE, Phase, Record
 from firmware_core.rotors import advance_rotors, assume_hover
 from firmware_core.vectors import (
     ZERO,
@@ -40,6 +40,7 @@ from firmware_core.vectors import (
 MAX_MISSED_TICKS = 200
 _MOVING = 1e7  # spread of an unknown speed: a few m/s, over a millimetre's noise, squared
 _TREND_LIFE = 0.07  # s without samples after which a trend is no longer extrapolated
+_THRUST_MEMORY = 2.5  # s over which the thrust error is learnt
 _FALLBACK_AFTER = 0.035  # s without the autopilot's attitude
 _POSE_DISAGREEMENT = 0.45  # rad between the two attitudes: the cameras have flipped the body
 
@@ -48,6 +49,7 @@ _POSE_DISAGREEMENT = 0.45  # rad between the two attitudes: the cameras have fli
 def observe(params: Record, state: Record, inputs: Record) -> None:
     """Bring every estimate up to this tick, with the rotors following `state.rotor_commands`."""
     state.position_gate.moved = state.target_gate.moved = False
+    store(state.position_gate.shift, ZERO)
     if params.plan.starts_airborne and state.mission.phase == Phase.IDLE:
         assume_hover(params.airframe, state)
     for _ in range(1 + min(max(inputs.missed_ticks, 0), MAX_MISSED_TICKS)):
@@ -74,6 +76,21 @@ def thrust_acceleration(params: Record, thrust: float, down: Vec) -> Vec:
 
 
 @kernel
+def delivered(state: Record, thrust: float) -> float:
+    """What a modelled thrust (N) is worth, as learnt in flight."""
+    return float(thrust * (1.0 + state.thrust_error))
+
+
+@kernel
+def total_disturbance(params: Record, state: Record) -> Vec:
+    """All that the believed constants leave unexplained (m/s^2, NED), the thrust error included."""
+    error = (
+        state.thrust_error * state.thrust / params.airframe.mass if state.mission.lifted else 0.0
+    )
+    return add_scaled(row(state.translation.x, 2), body_down(quat(state.attitude)), -error)
+
+
+@kernel
 def gyroscopic_torque(params: Record, rates: Vec) -> Vec:
     return cross(rates, times(vec(params.airframe.inertia), rates))
 
@@ -91,7 +108,7 @@ def _predict_aircraft(params: Record, state: Record) -> None:
     predict(rotation, ZERO if standing else divide(torque, vec(params.airframe.inertia)))
     _fold_turn(state)
     down = blend(down_before, body_down(quat(state.attitude)), 0.5)
-    acceleration = thrust_acceleration(params, state.mean_thrust, down)
+    acceleration = thrust_acceleration(params, delivered(state, state.mean_thrust), down)
     if standing:
         # The floor's push is no disturbance to cancel. Only thrust that should lift the aircraft
         # and does not may teach the observer anything.
@@ -101,9 +118,9 @@ def _predict_aircraft(params: Record, state: Record) -> None:
         store_row(translation.x, 2, (0.0, 0.0, weight))
         store_row(translation.x, 3, ZERO)
         store_row(rotation.x, 2, ZERO)
-    elif state.position_gate.gap > _TREND_LIFE:
-        store_row(translation.x, 3, scale(row(translation.x, 3), 0.8))
     predict(translation, acceleration)
+    if not standing:
+        _predict_disturbance(params, state, acceleration, down)
 
     guards.age_gate(state.attitude_gate)
     guards.age_gate(state.position_gate)
@@ -112,6 +129,24 @@ def _predict_aircraft(params: Record, state: Record) -> None:
         propagate(rotation, params.gains.rotation_drive)
     if state.position_gate.gap <= guards.RESTART_GAP:
         propagate(translation, params.gains.translation_drive)
+
+
+@kernel
+def _predict_disturbance(params: Record, state: Record, acceleration: Vec, down: Vec) -> None:
+    """Drag follows speed, and a lasting vertical disturbance is relabelled a thrust error.
+
+    Extra weight or a sagging battery scales what every tilt achieves. Left in the disturbance,
+    it would have to be found again after each manoeuvre.
+    """
+    x, mission, drag = state.translation.x, state.mission, params.gains.drag
+    store_row(x, 2, add_scaled(row(x, 2), add(acceleration, row(x, 2)), -drag * DT))
+    if state.position_gate.gap > _TREND_LIFE:
+        store_row(x, 3, scale(row(x, 3), 0.8))
+    elif mission.contact_time == 0.0 and mission.phase != Phase.HANDOVER and down[2] > 0.5:
+        lasting = clamp(x[2, 2] + drag * x[1, 2], -3.0, 3.0) / GRAVITY * DT / _THRUST_MEMORY
+        change = clamp(state.thrust_error - lasting, -0.45, 0.6) - state.thrust_error
+        state.thrust_error += change
+        store_row(x, 2, add_scaled(row(x, 2), down, change * state.thrust / params.airframe.mass))
 
 
 @kernel
@@ -141,8 +176,7 @@ def _predict_target(params: Record, state: Record) -> None:
     surprise = vec(state.target_surprise)
     excess = clamp(dot(surprise, surprise) / max(state.target_noise, 1e-7) - 1.5, 0.0, 20.0)
     propagate(chain, params.gains.target_drive)
-    for order in range(4):
-        chain.spread[order, order] += excess * params.gains.manoeuvre_drive[order]
+    chain.spread[2, 2] += excess * params.gains.manoeuvre_drive
 
 
 @kernel
@@ -161,15 +195,16 @@ def _correct_attitude(params: Record, state: Record, inputs: Record) -> bool:
     """Use the autopilot's attitude, or else the cameras'. False if their pose is not credible."""
     gate = state.attitude_gate
     if inputs.has_attitude:
-        if not is_usable(quat(inputs.attitude), inputs.attitude_age):
+        sample, age = quat(inputs.attitude), inputs.attitude_age
+        if not _is_usable(gate.source, sample, age):
             gate.rejected += 1
-        elif _offer_attitude(params, state, quat(inputs.attitude), inputs.attitude_age):
+        elif _offer_attitude(params, state, sample, age):
             state.autopilot_gap = 0.0
     if not inputs.has_mocap_attitude:
         return True
     pose, age = quat(inputs.mocap_attitude), inputs.position_age
-    if not is_usable(pose, age):
-        return False
+    if not _is_usable(state.pose_source, pose, age):
+        return True
     misalignment = vec(state.mocap_misalignment)
     if state.autopilot_gap > _FALLBACK_AFTER:
         if gate.gap > 0.0:
@@ -183,16 +218,14 @@ def _correct_attitude(params: Record, state: Record, inputs: Record) -> bool:
 
 
 @kernel
-def is_usable(attitude: Quat, age: float) -> bool:
-    return guards.is_rotation(attitude) and age <= MAX_AGE
+def _is_usable(source: Record, attitude: Quat, age: float) -> bool:
+    sound = guards.is_rotation(attitude) and age <= STALE
+    return sound and not guards.is_frozen(source, (attitude[1], attitude[2], attitude[3]))
 
 
 @kernel
 def _offer_attitude(params: Record, state: Record, sample: Quat, age: float) -> bool:
     gate, chain = state.attitude_gate, state.rotation
-    if guards.is_frozen(gate, (sample[1], sample[2], sample[3])):
-        gate.rejected += 1
-        return False
     innovation = _attitude_innovation(params, state, sample, age)
     verdict = guards.judge(gate, innovation, params.attitude_gate)
     if verdict == guards.ACCEPT:
@@ -211,23 +244,27 @@ def _screen(
     params: Record, gate: Record, chain: Record, sample: Vec, age: float
 ) -> tuple[int, Vec]:
     """The verdict on a position sample, and its innovation."""
-    if not (within(sample, guards.WORLD_SIZE) and age <= MAX_AGE) or guards.is_frozen(gate, sample):
+    sound = within(sample, guards.WORLD_SIZE) and age <= STALE
+    if not sound or guards.is_frozen(gate.source, sample):
         gate.rejected += 1
         return guards.REJECT, ZERO
     innovation = sub(sample, recall(chain, _lateness(params, age))[0])
     width = params.position_gate
-    if gate.tracked < 0.1:
+    if gate.agreed == 1:
         width += 20.0 * min(gate.gap, 0.1)  # its speed is not known yet
     verdict = guards.judge(gate, innovation, width)
     if verdict == guards.MOVE:
         store_row(chain.x, 0, add(row(chain.x, 0), innovation))
+        store_row(chain.x, 1, add(row(chain.x, 1), guards.drift(gate)))
+        if norm(guards.drift(gate)) < 0.2:
+            store(gate.shift, innovation)
     return verdict, innovation
 
 
 @kernel
 def _correct_position(params: Record, state: Record, sample: Vec, age: float) -> None:
     gate, chain = state.position_gate, state.translation
-    first = not gate.started
+    resting = not (gate.started and state.mission.lifted)
     verdict, innovation = _screen(params, gate, chain, sample, age)
     if verdict == guards.ACCEPT:
         gain = take_gain(chain)
@@ -237,7 +274,7 @@ def _correct_position(params: Record, state: Record, sample: Vec, age: float) ->
         store_row(chain.x, 3, saturate(row(chain.x, 3), 200.0))
     elif verdict == guards.RESTART:
         disturbance = row(chain.x, 2)
-        restart(chain, sample, 1e3 if first else _MOVING)
+        restart(chain, sample, 1e3 if resting else _MOVING)
         store_row(chain.x, 2, disturbance)
 
 

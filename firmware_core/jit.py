@@ -24,11 +24,13 @@ _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrap
 
 @functools.cache
 def source_digest(package: Path = _CORE) -> str:
-    """Fingerprint of a package's source together with the core's."""
+    """Fingerprint of a package and the core, less subpackages' files that name no kernel."""
     digest = hashlib.sha256(numba.__version__.encode())
     for folder in sorted({package, _CORE}):
         for path in sorted(folder.rglob("*.py")):
-            digest.update(path.name.encode() + path.read_bytes())
+            source = path.read_bytes()
+            if path.parent == folder or b"kernel" in source:
+                digest.update(path.name.encode() + source)
     return digest.hexdigest()[:16]
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from firmware_core.estimation import delivered
 from firmware_core.jit import kernel
 from firmware_core.records import DT, GRAVITY, Phase, Record
 from firmware_core.vectors import add_scaled, body_down, clamp, horizontal, norm, quat, row, sub
@@ -98,11 +99,12 @@ def feels_contact(params: Record, state: Record) -> bool:
     else:
         near, sinking = clearance(params, state) < 0.04, sink_rate(state)
     descending = mission.phase == Phase.DESCEND or mission.phase == Phase.FLOOR_LANDING
-    pressed = descending and support > 0.15 * GRAVITY and held_up > 0.015 and sinking < 0.2
+    pressed = support > 0.15 * GRAVITY and held_up > 0.015 and sinking < 0.2
     mission.contact_time = mission.contact_time + DT if pressed else 0.0
     if not pressed:
         mission.free_air_lift += clamp(-support, -1.0, 1.0) * DT / 0.25
-    if near:
+    if near and descending:
         return bool(mission.contact_time > 2.5 * DT)
-    unloaded = state.thrust < 0.6 * params.airframe.mass * (GRAVITY + mission.free_air_lift)
-    return bool(mission.contact_time > 0.18 and unloaded and held_up > 0.06)
+    weight = params.airframe.mass * (GRAVITY + mission.free_air_lift)
+    unloaded = delivered(state, state.thrust) < 0.6 * weight and held_up > 0.06
+    return bool(unloaded and mission.contact_time > (0.18 if descending else 0.6))

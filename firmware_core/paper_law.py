@@ -162,7 +162,7 @@ def paper_law(params: Record, state: Record, inputs: Record) -> tuple[float, Vec
 
     _observe_translation(params, state, inputs, down)
     wanted, rate = _translational_law(params, state, down)
-    wanted, rate = limit_thrust(params, wanted, rate, params.gains.tilt_limit)
+    wanted, rate = limit_thrust(params, state, wanted, rate, params.gains.tilt_limit)
     reference, reference_rate = attitude_reference(wanted, rate, state.mission.heading)
     reference_rate = saturate(reference_rate, paper.rotation_bounds[1])
     thrust = -params.airframe.mass * wanted[2] / (math.cos(reference[0]) * math.cos(reference[1]))

@@ -13,6 +13,7 @@ MAX_ROTORS = 12
 PURSUIT_LEVELS = 10
 HISTORY = 32  # ticks of past model input kept for late samples
 MAX_AGE = (HISTORY - 1) * DT  # s, a sample's age plus the command delay
+STALE = 0.16  # s; an older sample would unsettle the loop, and counts as missing
 
 
 class Phase(IntEnum):
@@ -57,6 +58,7 @@ class Reason(IntEnum):
     NO_LIFT_OFF = 7
     CONTROL_TAKEN = 8
     FENCE_BREACHED = 9
+    NOT_READY = 10  # a take-off was refused
 
 
 def layout(*fields: Any) -> np.dtype[np.void]:
@@ -146,7 +148,7 @@ GAINS = layout(
     vector("translation_drive", 4),  # see observer.propagate
     vector("rotation_drive", 4),
     vector("target_drive", 4),
-    vector("manoeuvre_drive", 4),  # added to the target's while it manoeuvres
+    "manoeuvre_drive",  # added to the target's acceleration row while it manoeuvres
     vector("pursuit", PURSUIT_LEVELS, 6),  # state feedback, fastest first
     vector("pursuit_cost", PURSUIT_LEVELS, 6, 6),  # see design.pursuit_levels
     "snap_limit",  # m/s^4
@@ -159,6 +161,7 @@ GAINS = layout(
     "thrust_lag",  # s of rotor lag that the lead leaves
     "smoothing",  # share of a command's change passed on per tick
     "error_bound",
+    "drag",  # 1/s
     "tilt_limit",  # rad
     vector("autopilot_rate"),  # 1/s, the autopilot's own rate loop
     vector("autopilot_damping"),
@@ -213,15 +216,22 @@ CHAIN = layout(
     count("newest"),
 )
 
+SOURCE = layout(
+    vector("last", 5, 3),  # the last sample, and its first four differences
+    "liveliness",
+)
+
 GATE = layout(
+    ("source", SOURCE),
     vector("residual"),  # what the last accepted sample left unexplained
     vector("suspect"),  # innovation of the last rejected one
-    vector("last", 3, 3),  # the last sample, and its first and second differences
-    "liveliness",
+    vector("first_suspect"),  # and of the first that agreed with it
+    vector("shift"),  # by which the cameras' frame jumped this tick
     "gap",  # s since a sample was accepted
     "silence",  # s since one arrived
     "doubt",  # s that rejected samples have agreed with each other
     "tracked",  # s since the observer (re)started
+    count("agreed"),  # samples since then, up to a few
     count("rejected"),
     flag("started"),
     flag("doubting"),
@@ -246,6 +256,8 @@ MISSION = layout(
     "trajectory_gap",
     "free_air_lift",  # m/s^2, slow average of the vertical disturbance
     "contact_time",
+    "overdue",  # s since a blind descent should have reached the floor
+    vector("blind_trim"),  # rad/s^2, the angular disturbance as it began
     "waited",  # s spent trying to land
     "takeoff_window",  # s left in which a take-off command may still be obeyed
     "outside_time",
@@ -264,6 +276,7 @@ STATE = layout(
     ("position_gate", GATE),
     ("attitude_gate", GATE),
     ("target_gate", GATE),
+    ("pose_source", SOURCE),  # the cameras' attitude; the autopilot's is the attitude gate's
     ("mission", MISSION),
     vector("attitude", 4),
     vector("mocap_misalignment"),
@@ -273,6 +286,7 @@ STATE = layout(
     "target_noise",  # m^2
     vector("rotor_speeds", MAX_ROTORS),  # modelled
     vector("rotor_commands", MAX_ROTORS),
+    "thrust_error",  # learnt: true over believed thrust per unit mass, less one
     "thrust",  # modelled, now
     vector("torque"),
     "mean_thrust",  # modelled, over the last tick

@@ -9,6 +9,7 @@ import math
 from firmware_core.jit import kernel
 from firmware_core.landing import ARREST, RETRY_HEIGHT, foot_drop
 from firmware_core.observer import shift_columns
+from firmware_core.phases import follows_target
 from firmware_core.pursuit import pursue, start_pursuit
 from firmware_core.records import DT, Phase, Record
 from firmware_core.vectors import (
@@ -22,7 +23,6 @@ from firmware_core.vectors import (
     norm,
     row,
     scale,
-    store,
     store_row,
     sub,
     vec,
@@ -34,12 +34,8 @@ SPOOL_TIME = 0.6  # s
 BRAKING = 2.5  # m/s^2 with which an offset is closed
 _CLIMB_SPEED = 1.0  # m/s
 _FLOOR_SPEED = 0.4  # m/s
+_REACH = (0.15, 0.6)  # m and m/s
 _FADE = 5.0  # rad/s, the triple pole with which the last of an offset fades
-
-
-@kernel
-def follows_target(phase: int) -> bool:
-    return phase == Phase.TRACK or phase == Phase.DESCEND or phase == Phase.GO_AROUND
 
 
 @kernel
@@ -69,12 +65,29 @@ def update_reference(params: Record, state: Record, new_goal: bool) -> None:
     if new_goal:
         for order in range(3):
             store_row(offset, order, ZERO if jumps else sub(row(reference, order), goal[order]))
+    if mission.lifted and not params.paper_law:
+        _stay_within_reach(state, goal)
     jerk = ZERO
     if mission.phase != Phase.TAKEOFF or mission.phase_time > SPOOL_TIME:
         jerk = _fade_offset(offset, params.plan.approach_speed)
     for order in range(3):
         store_row(reference, order, add(goal[order], row(offset, order)))
     store_row(reference, 3, add(goal[3], jerk))
+
+
+@kernel
+def _stay_within_reach(state: Record, goal: Goal) -> None:
+    """Move horizontal error beyond the feedback's linear range into the offset.
+
+    After an upset, high gains would saturate the rotors and oscillate. The offset brings the
+    aircraft back along a path it can fly.
+    """
+    offset = state.mission.offset
+    for order in range(2):
+        reference = add(goal[order], row(offset, order))
+        error = horizontal(sub(row(state.translation.x, order), reference))
+        excess = sub(error, limit(error, _REACH[order]))
+        store_row(offset, order, add(row(offset, order), excess))
 
 
 @kernel

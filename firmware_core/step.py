@@ -4,11 +4,12 @@ import math
 
 from firmware_core import landing
 from firmware_core.control import MAX_TILT_RATE, default_law, follow_thrust
-from firmware_core.estimation import observe
+from firmware_core.estimation import observe, total_disturbance
 from firmware_core.jit import kernel
-from firmware_core.mission import BLIND_FADE_DEPTH, BLIND_STOP_DEPTH, is_flying, update_mission
+from firmware_core.mission import BLIND_FADE_TIME, update_mission
 from firmware_core.observer import recall
 from firmware_core.paper_law import paper_law
+from firmware_core.phases import is_flying
 from firmware_core.records import GRAVITY, MAX_ROTORS, Phase, Record
 from firmware_core.reference import SPOOL_TIME
 from firmware_core.rotors import allocate
@@ -24,6 +25,7 @@ from firmware_core.vectors import (
     saturate,
     scale,
     store,
+    store_row,
     sub,
     times,
     turned,
@@ -31,7 +33,7 @@ from firmware_core.vectors import (
 )
 
 _BLIND_SINK = 0.5  # m/s
-_BLIND_DRAG = 0.12  # m/s^2 of drag at that speed, which dead reckoning cannot see
+_BLIND_LAST_THRUST = 0.6  # share of the weight carried when a blind descent ends
 
 
 @kernel
@@ -69,14 +71,19 @@ def _demand(params: Record, state: Record, inputs: Record) -> tuple[float, Vec, 
 
 @kernel
 def _descend_blind(params: Record, state: Record) -> tuple[float, Vec, Vec]:
-    """Level, sinking by dead reckoning, and fading out once that says the floor is long passed."""
-    x = state.translation.x
-    sinking = clamp(3.0 * (_BLIND_SINK - x[1, 2]), -3.0, 2.0)
-    wanted = (0.0, 0.0, min(sinking + _BLIND_DRAG - GRAVITY - x[2, 2], -1.0))
-    thrust, torque, rates = follow_thrust(params, state, wanted, ZERO)
-    depth = x[0, 2] - state.mission.rest_z
-    left = clamp((BLIND_STOP_DEPTH - depth) / (BLIND_STOP_DEPTH - BLIND_FADE_DEPTH), 0.0, 1.0)
-    return thrust * (0.7 + 0.3 * left), torque, rates
+    """Level, and sinking by dead reckoning until that says the floor is reached.
+
+    Dead reckoning can be metres out, so the thrust then fades slowly enough to cushion a fall.
+    """
+    mission, x = state.mission, state.translation.x
+    sinking = clamp(3.0 * (_BLIND_SINK - x[1, 2]), -3.0, 2.0) - x[2, 2]
+    if mission.overdue > 0.0:
+        fade = (1.0 - _BLIND_LAST_THRUST) * mission.overdue / BLIND_FADE_TIME
+        sinking = params.gains.drag * _BLIND_SINK + fade * GRAVITY
+    # On a sloping floor the observer would wind up until it tipped the aircraft over.
+    trim = vec(mission.blind_trim)
+    store_row(state.rotation.x, 2, add(trim, saturate(sub(row(state.rotation.x, 2), trim), 3.0)))
+    return follow_thrust(params, state, (0.0, 0.0, min(sinking - GRAVITY, -1.0)), ZERO)
 
 
 @kernel
@@ -141,7 +148,8 @@ def report(params: Record, state: Record, outputs: Record) -> None:
     goal = add_scaled(row(reference, 0), row(reference, 1), -delay)
     store(outputs.reference, goal if is_flying(state.mission.phase) else position)
     by_paper = params.paper_law and state.paper_started and is_flying(state.mission.phase)
-    store(outputs.disturbance, row(state.position_error.x if by_paper else state.translation.x, 2))
+    disturbance = row(state.position_error.x, 2) if by_paper else total_disturbance(params, state)
+    store(outputs.disturbance, disturbance)
     store(
         outputs.angular_disturbance,
         row(state.attitude_error.x if by_paper else state.rotation.x, 2),

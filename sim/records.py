@@ -37,6 +37,7 @@ MOTION = layout(
     vector("acceleration"),  # mean over the last step
     vector("angular_acceleration"),
     vector("rotor_speeds", MAX_ROTORS),
+    vector("earlier_speeds", MAX_ROTORS),  # as the last step began
     vector("rotor_health", MAX_ROTORS),
     "battery",
 )

@@ -108,6 +108,7 @@ def advance(world: Record, path: Record, commands: Record) -> None:
         force = scale((cosine, sine, cosine), body.mass)
         torque = times((sine, cosine, sine), vec(body.inertia))
 
+    store(motion.earlier_speeds, motion.rotor_speeds)
     velocity, rates, wind = vec(motion.velocity), vec(motion.angular_velocity), vec(world.air.wind)
     reach = 1.5 * body.foot_radius + body.leg_height + 0.1
     near = contact.clearance(body, motion, surface, reach) < reach
@@ -185,7 +186,7 @@ def write_truth(world: Record, truth: Record) -> None:
     body, motion = world.body, world.motion
     squares, levered = 0.0, ZERO
     for rotor in range(body.rotors):
-        square = motion.rotor_speeds[rotor] ** 2
+        square = 0.5 * (motion.rotor_speeds[rotor] ** 2 + motion.earlier_speeds[rotor] ** 2)
         squares += square
         levered = add_scaled(levered, row(body.levers, rotor), square)
     lift = rotate(quat(motion.attitude), (0.0, 0.0, -world.believed_lift * squares))

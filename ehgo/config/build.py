@@ -1,14 +1,16 @@
 """The core's records, built from a config."""
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
 
 from ehgo.config.schema import Config
+from ehgo.config.tuning import Paper
 from ehgo.config.vehicle import Vehicle
 from firmware_core import design
-from firmware_core.records import GRAVITY, PARAMS, Record, new
+from firmware_core.records import GRAVITY, PAPER_GAINS, PARAMS, Record, new
 from firmware_core.script import SCRIPT
 
 FOOT_SPREAD = 0.6  # of the rotors' reach
@@ -19,8 +21,8 @@ _MOST_AGILITY = 150.0  # rad/s^2; beyond it the limit on body rates binds first
 def fill(record: Record, **values: Any) -> None:
     """Set a record's fields. An array smaller than its field fills the top left corner."""
     for name, value in values.items():
-        if np.ndim(value):
-            record[name][tuple(slice(size) for size in np.shape(value))] = value
+        if isinstance(value, np.ndarray | tuple | list):
+            record[name][tuple(map(slice, np.shape(value)))] = value
         else:
             record[name] = value
 
@@ -38,7 +40,7 @@ def core_params(config: Config, *, airborne: bool = False) -> Record:
     )
     _fill_airframe(params["airframe"], config.vehicle)
     _fill_gains(params["gains"], config)
-    _fill_paper(params["paper"], config)
+    params["paper"] = _paper_gains(config.paper)
     _fill_plan(params["plan"], config, airborne)
     return params
 
@@ -94,14 +96,12 @@ def _fill_gains(gains: Record, config: Config) -> None:
     pursuit, pursuit_cost = design.pursuit_levels(
         tuning.pursuit_bandwidth, tuning.pursuit_lag, lag, snap_limit, tuning.pursuit_reach
     )
-    manoeuvre = (0, 0, tuning.manoeuvre_observer, tuning.manoeuvre_jerk_observer)
-    translation = (0, tuning.velocity_observer, tuning.force_observer, tuning.force_rate_observer)
     fill(
         gains,
-        translation_drive=design.drive(translation),
-        rotation_drive=design.drive((0, tuning.rate_observer, tuning.torque_observer, 0)),
-        target_drive=design.drive((0, 0, tuning.target_observer, tuning.target_jerk_observer)),
-        manoeuvre_drive=design.drive(manoeuvre),
+        translation_drive=design.drive_with_trend(2, tuning.force_observer, tuning.force_trend),
+        rotation_drive=design.drive_with_trend(1, tuning.rate_observer, tuning.torque_observer),
+        target_drive=design.drive_with_trend(2, tuning.target_observer, tuning.target_trend),
+        manoeuvre_drive=design.drive((0, 0, tuning.manoeuvre_observer))[2],
         pursuit=pursuit,
         pursuit_cost=pursuit_cost,
         snap_limit=snap_limit,
@@ -114,6 +114,7 @@ def _fill_gains(gains: Record, config: Config) -> None:
         thrust_lag=lag / (1 + thrust_lead),
         smoothing=tuning.smoothing,
         error_bound=tuning.error_bound,
+        drag=tuning.drag,
         tilt_limit=math.radians(config.limits.tilt),
         autopilot_rate=config.link.rate_loop_gain,
         autopilot_damping=config.link.rate_loop_damping,
@@ -128,14 +129,16 @@ def _agility(vehicle: Vehicle) -> float:
     return min(float(1 / (abs(mix[:, 1:3]) * vehicle.inertia[:2] / spare).max()), _MOST_AGILITY)
 
 
-def _fill_paper(record: Record, config: Config) -> None:
-    paper = config.paper
+@functools.lru_cache(maxsize=16)
+def _paper_gains(paper: Paper) -> Record:
+    record = new(PAPER_GAINS)
     fill(
         record,
         third_order=design.correction_gain(design.observer_poles(paper.alpha[:3], paper.epsilon)),
         fourth_order=design.correction_gain(design.observer_poles(paper.alpha, paper.epsilon)),
         **paper.model_dump(exclude={"alpha", "epsilon"}),
     )
+    return record
 
 
 def _fill_plan(plan: Record, config: Config, airborne: bool) -> None:
@@ -148,6 +151,6 @@ def _fill_plan(plan: Record, config: Config, airborne: bool) -> None:
         touchdown_tilt=math.radians(config.limits.touchdown_tilt),
         battery_reserve=config.limits.battery_reserve,
         fence_low=(north - length / 2, east - width / 2, -height),
-        fence_high=(north + length / 2, east + width / 2, 0.0),
+        fence_high=(north + length / 2, east + width / 2, 0.0 if fence.size else math.inf),
         starts_airborne=airborne,
     )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ehgo.config.build import FOOT_SPREAD, fill
 from ehgo.config.load import override
-from ehgo.config.schema import FAULT_KINDS, Config, Target, parse_fault
+from ehgo.config.schema import FAULT_KINDS, Config, Fence, Target, parse_fault
 from ehgo.readers.tracks import Track, read_track
 from firmware_core.records import DT, GRAVITY, MAX_ROTORS, Record, new
 from sim import targets
@@ -42,6 +42,7 @@ def build_world(config: Config) -> World:
         position=np.subtract(plant.start, (0.0, 0.0, vehicle.leg_height)),
         attitude=(math.cos(heading / 2), 0.0, 0.0, math.sin(heading / 2)),
         rotor_speeds=[hover * starts_airborne(config)] * len(vehicle.rotors),
+        earlier_speeds=[hover * starts_airborne(config)] * len(vehicle.rotors),
         rotor_health=np.ones(MAX_ROTORS),
         battery=1.0,
     )
@@ -140,27 +141,30 @@ def _read_once(target: Target, _modified: int) -> Track:
 
 
 def _target_path(config: Config) -> NDArray[np.float64]:
-    target = config.target
-    times = np.arange(round((config.mission.end + 30.0) / DT)) * DT
-    if target.file is not None:
-        track = _recording(target)
-        return targets.recording(times, track.times, track.positions)
+    target, ticks = config.target, round((config.mission.end + 30.0) / DT)
+    if target.file is None:
+        return _made_up_path(target, config.fence, ticks, config.seed)
+    track = _recording(target)
+    return targets.recording(np.arange(ticks) * DT, track.times, track.positions)
+
+
+@functools.lru_cache(maxsize=8)
+def _made_up_path(target: Target, fence: Fence, ticks: int, seed: int) -> NDArray[np.float64]:
+    times = np.arange(ticks) * DT
     match target.kind:
         case "paper":
             return targets.paper(times)
         case "truck":
             return targets.truck(times, target.speed, target.height)
         case "boat":
-            phase = np.random.default_rng([config.seed, 2]).uniform(0, 2 * np.pi)
+            phase = np.random.default_rng([seed, 2]).uniform(0, 2 * np.pi)
             return targets.boat(times, target.speed, target.height, target.heave, phase)
         case "robot":
-            reach = np.maximum(
-                np.array((config.fence.size or (4.8, 3.6))[:2]) / 2 - _ROBOT_ROOM, 0.5
-            )
+            reach = np.maximum(np.array((fence.size or (4.8, 3.6))[:2]) / 2 - _ROBOT_ROOM, 0.5)
             path = targets.robot(
-                times, target.speed, target.acceleration, target.height, reach, config.seed
+                times, target.speed, target.acceleration, target.height, reach, seed
             )
-            return path + np.array([*config.fence.centre, 0.0, 0.0])
+            return path + np.array([*fence.centre, 0.0, 0.0])
         case "still":
             return targets.still(times, target.height)
     return targets.absent()

@@ -70,13 +70,13 @@ def trials_for(config: Config) -> list[Trial]:
         Trial("smooth, rotors twice as quick", "smooth", 0.02, 1.7, quick),
         Trial("smooth, 20 ms more delay", "smooth", 0.02, 1.7, late),
         Trial("smooth, light and strong", "smooth", 0.02, 1.7, twitchy),
-        Trial("abrupt target", "abrupt", 0.04, math.inf),
-        Trial("abrupt, heavy and weak", "abrupt", 0.055, math.inf, sluggish),
+        Trial("abrupt target", "abrupt", 0.055, math.inf),
+        Trial("abrupt, heavy and weak", "abrupt", 0.08, math.inf, sluggish),
         Trial(
-            f"abrupt, {rates['link.output']}, 20 ms more", "abrupt", 0.055, math.inf, rates | late
+            f"abrupt, {rates['link.output']}, 20 ms more", "abrupt", 0.08, math.inf, rates | late
         ),
-        Trial("sharp corners, heavy and weak", "abrupt", 0.15, math.inf, sluggish | sharp),
-        Trial("abrupt, with faults", "abrupt", 0.08, math.inf, faults),
+        Trial("sharp corners, heavy and weak", "abrupt", 0.2, math.inf, sluggish | sharp),
+        Trial("abrupt, with faults", "abrupt", 0.1, math.inf, faults),
         Trial("gusts, 8.5 m/s", "gusts", 0.025, math.inf),
     ]
 

@@ -1,0 +1,61 @@
+"""Keeping goals inside the fence, and clear of the target."""
+
+from firmware_core.jit import kernel
+from firmware_core.records import Record
+from firmware_core.reference import stopping_point
+from firmware_core.vectors import (
+    Vec,
+    add_scaled,
+    clamp,
+    horizontal,
+    norm,
+    row,
+    sub,
+)
+
+FENCE_MARGIN = 0.25  # m that goals keep from the fence
+_FLOOR_TOLERANCE = 0.15  # m below the fence's floor at which a target is not believed
+_BESIDE_TARGET = 1.2  # m between a floor landing and the target
+
+
+@kernel
+def fenced(params: Record, point: Vec, margin: float) -> Vec:
+    """The nearest point `margin` inside the walls and the ceiling."""
+    low, high = params.plan.fence_low, params.plan.fence_high
+    return (
+        clamp(point[0], low[0] + margin, high[0] - margin),
+        clamp(point[1], low[1] + margin, high[1] - margin),
+        max(point[2], low[2] + margin),
+    )
+
+
+@kernel
+def is_inside(params: Record, point: Vec, margin: float) -> bool:
+    return fenced(params, point, margin) == point
+
+
+@kernel
+def admits(params: Record, position: Vec, velocity: Vec, rise: float, following: bool) -> bool:
+    """Whether a point `rise` metres above a moving goal can be followed, with room to stop."""
+    if position[2] > params.plan.fence_high[2] + _FLOOR_TOLERANCE:
+        return False
+    here = sub(position, (0.0, 0.0, rise))
+    ahead = stopping_point(here, horizontal(velocity))
+    margin = FENCE_MARGIN if following else FENCE_MARGIN + 0.05
+    return is_inside(params, here, margin) and is_inside(params, ahead, margin - 0.2)
+
+
+@kernel
+def beside_target(params: Record, state: Record, spot: Vec) -> Vec:
+    """`spot`, or if the target is under it, the place nearby that is furthest from its path."""
+    target = row(state.target.x, 0)
+    if not state.target_gate.started or norm(horizontal(sub(spot, target))) > _BESIDE_TARGET:
+        return spot
+    later = add_scaled(target, row(state.target.x, 1), 2.0)
+    best, best_room = spot, 0.0
+    for side in ((1.0, 0.0, 0.0), (-1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, -1.0, 0.0)):
+        place = fenced(params, add_scaled(target, side, _BESIDE_TARGET), FENCE_MARGIN)
+        room = 2.0 * norm(horizontal(sub(place, target))) + norm(horizontal(sub(place, later)))
+        if room > best_room:
+            best, best_room = place, room
+    return best

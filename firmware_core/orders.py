@@ -1,0 +1,71 @@
+"""What the mission is told: commands, a known trajectory, and the slow alarms."""
+
+from firmware_core.fence import is_inside
+from firmware_core.guards import WORLD_SIZE
+from firmware_core.jit import kernel
+from firmware_core.observer import shift_columns
+from firmware_core.phases import follows_target, is_flying
+from firmware_core.records import DT, Command, Record
+from firmware_core.vectors import (
+    clamp,
+    norm,
+    row,
+    store_row,
+    within,
+)
+
+COAST = 0.3  # s flown on the model alone
+_TAKEOFF_WINDOW = 1.0  # s for which a take-off command waits for the sensors
+
+
+@kernel
+def take_orders(params: Record, state: Record, inputs: Record) -> None:
+    mission = state.mission
+    elapsed = DT * (1.0 + clamp(float(inputs.missed_ticks), 0.0, 200.0))
+    mission.phase_time += elapsed
+    _take_command(mission, inputs.command, elapsed)
+    _take_trajectory(params, mission, inputs, elapsed)
+    if follows_target(mission.phase) and elapsed > DT:
+        shift_columns(mission.reference, elapsed - DT)
+        shift_columns(mission.pursuit, elapsed - DT)
+    if inputs.has_battery and 0.0 <= inputs.battery <= 1.0:
+        low = inputs.battery < params.plan.battery_reserve
+        latched = mission.low_battery_time > 1.0 and is_flying(mission.phase)
+        mission.low_battery_time = mission.low_battery_time + elapsed if low or latched else 0.0
+    outside = mission.lifted and not is_inside(params, row(state.translation.x, 0), 0.0)
+    mission.outside_time = mission.outside_time + elapsed if outside else 0.0
+
+
+@kernel
+def _take_command(mission: Record, command: int, elapsed: float) -> None:
+    if mission.intent != Command.LAND:
+        mission.waited = 0.0
+    elif follows_target(mission.phase) and norm(row(mission.offset, 0)) < 0.02:
+        mission.waited += elapsed
+    if not is_flying(mission.phase):
+        if command == Command.TAKEOFF:
+            mission.intent, mission.takeoff_window = Command.HOLD.value, _TAKEOFF_WINDOW
+        elif command == Command.ABORT or command == Command.DOWN or command == Command.RELEASE:
+            mission.takeoff_window = 0.0
+        mission.takeoff_window = max(mission.takeoff_window - elapsed, 0.0)
+    # A script's later commands must not undo a floor landing; `hold` and `abort` may.
+    chasing = command == Command.TRACK or command == Command.LAND
+    stopping = command == Command.HOLD or command == Command.ABORT or command == Command.DOWN
+    if stopping or (chasing and mission.intent != Command.DOWN):
+        mission.intent = command
+
+
+@kernel
+def _take_trajectory(params: Record, mission: Record, inputs: Record, elapsed: float) -> None:
+    known = inputs.trajectory
+    placed = within(row(known, 0), WORLD_SIZE) and within(row(known, 1), 100.0)
+    flyable = within(row(known, 2), 100.0) and within(row(known, 3), 1e3)
+    if inputs.has_trajectory and placed and flyable:
+        for order in range(4):
+            store_row(mission.trajectory, order, row(known, order))
+        shift_columns(mission.trajectory, params.command_delay)
+        mission.trajectory_gap, mission.on_trajectory = 0.0, True
+    elif mission.on_trajectory:
+        shift_columns(mission.trajectory, elapsed)
+        mission.trajectory_gap += elapsed
+        mission.on_trajectory = mission.trajectory_gap <= COAST

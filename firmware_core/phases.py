@@ -1,0 +1,16 @@
+"""Which phases do what."""
+
+from firmware_core.jit import kernel
+from firmware_core.records import Phase
+
+
+@kernel
+def is_flying(phase: int) -> bool:
+    """Whether the core drives the rotors."""
+    stopped = phase == Phase.IDLE or phase == Phase.LANDED or phase == Phase.KILLED
+    return not (stopped or phase == Phase.HANDOVER)
+
+
+@kernel
+def follows_target(phase: int) -> bool:
+    return phase == Phase.TRACK or phase == Phase.DESCEND or phase == Phase.GO_AROUND
