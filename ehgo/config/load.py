@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from ehgo.config.explain import Layer, Table, explain, sections, suggestion
 from ehgo.config.schema import CONFIG_FORMAT, Config
 from ehgo.errors import InputError
-from ehgo.text import read_text
+from ehgo.text import read_bytes, read_text
 
 MAX_CONFIG_BYTES = 1_000_000
 MAX_LAYERS = 64  # files read for one config, through `extends`
@@ -99,12 +99,14 @@ def _find(name: str, folder: str, base: Path) -> Path:
     if name in names:
         return SHIPPED / folder / f"{name}.toml"
     path = _beside(base, name)
-    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for an impossible name)
-        raise InputError(
-            f"{path}: no such file, nor one of the shipped {folder} ({', '.join(names)})."
-            + suggestion(name.lower(), names)
-        )
-    return path
+    if os.path.exists(path):  # noqa: PTH110 (Path.exists raises for an impossible name)
+        return path
+    if name.lower() in names:
+        return _find(name.lower(), folder, base)
+    raise InputError(
+        f"{path}: no such file, nor one of the shipped {folder} ({', '.join(names)})."
+        + suggestion(name.lower(), names)
+    )
 
 
 def _beside(base: Path, name: str) -> Path:
@@ -135,7 +137,9 @@ def _read_table(path: Path) -> Table:
     if not text.strip():
         raise InputError(f'{path}: it is empty. Start it with a line such as extends = "arena".')
     try:
-        return dict(_normalised(tomllib.loads(text), str(path)))
+        table = dict(_normalised(tomllib.loads(text), str(path)))
+        _refuse_guessed_letters(path, table)
+        return table
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -143,6 +147,18 @@ def _read_table(path: Path) -> Table:
             f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
             "point, and paths forward slashes."
         ) from error
+
+
+def _refuse_guessed_letters(path: Path, table: Table) -> None:
+    """A legacy code page is harmless in comments. In a name it would be read as other letters."""
+    raw = read_bytes(path, MAX_CONFIG_BYTES)
+    is_unicode = b"\0" in raw.rstrip(b"\0") or raw.decode(errors="ignore").encode() == raw
+    lines = [line for line in tomli_w.dumps(table).splitlines() if not line.isascii()]
+    if lines and not is_unicode:
+        raise InputError(
+            f"{path}: it is not UTF-8, so the letters of {lines[0].strip()[:60]} are a guess. "
+            "Save it as UTF-8."
+        )
 
 
 def _with_presets(origin: str, table: Table, base: Path, within: tuple[Path, ...]) -> list[Layer]:

@@ -78,6 +78,7 @@ def test_the_default_airframe_lifts_two_and_a_half_times_its_weight():
         pytest.param(LAB.replace("\n", " \t\n\n").rstrip(), id="blanks"),
         pytest.param(LAB.replace("vehicle", "Vehicle").replace("mass", "MASS"), id="capital keys"),
         pytest.param(LAB.replace("quad-x", "Quad-X"), id="capital choice"),
+        pytest.param(LAB.replace("arena", "Arena"), id="capital scenario"),
         pytest.param(LAB.replace("1.5", '"1.5"'), id="quoted number"),
         pytest.param(LAB.replace(" = ", "\u00a0=\u00a0"), id="no-break spaces"),
     ],
@@ -101,6 +102,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(content, save):
         (LAB.replace("arena", "lab.toml"), "extends itself"),
         ("\n", "it is empty"),
         ("format = 2", "Upgrade ehgo"),
+        ('name = "\u7740\u9646"'.encode("gbk"), "Save it as UTF-8"),
         ('[target]\nfile = "C:\\data\\robot.csv"', "forward slashes"),
         pytest.param("seed = " + "9" * 5000, "not valid TOML", id="endless number"),
         pytest.param("seed = " + "[" * 5000, "not valid TOML", id="endless nesting"),
@@ -116,6 +118,13 @@ def test_a_bad_file_is_named_with_the_cause(content, expected, save):
     assert expected in message
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+def test_a_name_in_any_script_is_kept(encoding, save):
+    assert (
+        load_config(save('name = "\u7740\u9646 \xe9"'.encode(encoding))).name == "\u7740\u9646 \xe9"
+    )
+
+
 def test_a_mistake_is_blamed_on_the_file_that_made_it(save):
     parent = save("[wind]\nspeed = -3", "site.toml")
     child = save('extends = "site.toml"\n[wind]\ngust = 1.0')
@@ -126,7 +135,7 @@ def test_a_mistake_is_blamed_on_the_file_that_made_it(save):
     ("source", "expected"),
     [
         ("arema", "Did you mean arena?"),
-        ("Arena", "Did you mean arena?"),
+        ("arenna", "Did you mean arena?"),
         ("missing.toml", "no such file"),
         ("~nobody-at-all/lab.toml", "no such file"),
         pytest.param("a" * 5000, "no such file", id="impossible name"),

@@ -112,7 +112,8 @@ def test_a_damaged_row_never_pairs_inputs_with_another_ticks_outputs(flight, pat
 
 
 def test_damage_anywhere_is_read_past_or_refused(path, capsys):
-    whole, random, refused = path.read_bytes()[:14_000], np.random.default_rng(0), 0
+    whole, random, refused = path.read_bytes(), np.random.default_rng(0), 0
+    whole = whole[: whole.rindex(b"ehgo_truth") + 4000]  # the header and a few ticks
     for _ in range(150):
         damaged = bytearray(whole)
         damaged[random.integers(len(whole))] = random.integers(256)
