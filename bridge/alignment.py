@@ -1,4 +1,4 @@
-"""Finding swapped axes: PX4 feels which way is down without the cameras, so the two can be compared.
+"""Finding swapped axes. PX4 feels which way is down without the cameras, so the two must agree.
 
 Heading cannot be compared that way, since PX4 takes it from the cameras. Tilting the aircraft
 about both of its axes settles everything that matters.

@@ -16,7 +16,7 @@ from bridge.settings import MocapSettings, SetupError
 from bridge.vicon import NAME_BYTES, Numbers, pack_datagram
 
 _MOST_BODIES = 40  # what one read of the socket holds
-# The shell outlives a reader that is stuck in the package, and ends it when our end of stdin closes.
+# The shell outlives a reader that is stuck in the package, and ends it when stdin closes.
 _WATCHDOG = '"$@" </dev/null & read -r _; kill -KILL $!'
 
 

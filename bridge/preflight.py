@@ -194,7 +194,7 @@ def _why_unseen(station: Station, check: str, name: str) -> tuple[str, str]:
 
 
 def _noise(poses: list[Pose]) -> float:
-    """Standard deviation (m) on the worst axis, from second differences, so motion does not count."""
+    """Standard deviation (m) on the worst axis, from second differences to ignore motion."""
     bends = np.abs(np.diff([pose.position for pose in poses], 2, axis=0))
     return float(1.4826 * np.median(bends, axis=0).max() / math.sqrt(6.0))
 

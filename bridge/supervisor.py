@@ -1,4 +1,4 @@
-"""Who is in control: arming, disarming, and letting go. It arms once, and never takes control back."""
+"""Arming, disarming and letting go. It arms once, and never takes control back."""
 
 import math
 from collections import deque

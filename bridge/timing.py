@@ -36,7 +36,7 @@ class RealClock:
 
 
 class Envelope:
-    """Turns a sender's time stamps into ours. Jitter only ever adds, so the fastest is the truth."""
+    """Turns a sender's time stamps into ours. Jitter only adds, so the fastest is the truth."""
 
     def __init__(self) -> None:
         self._least = self._least_before = math.inf

@@ -58,9 +58,10 @@ class Flight:
         # A full garbage collection over numba's objects would take several ticks.
         gc.freeze()
         try:
-            for self.time in self.bridge.fly(self.station, self.supervisor, self.operator):
-                self.recorder.add(self.time)
-                yield self.time
+            for time in self.bridge.fly(self.station, self.supervisor, self.operator):
+                self.time = time
+                self.recorder.add(time)
+                yield time
         except Exception:
             self.recorder.close()
             raise

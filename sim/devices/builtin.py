@@ -30,8 +30,12 @@ DEFAULTS: dict[str, float] = {
     "SYS_HITL": 0,
     "THR_MDL_FAC": 0.0,
     **{f"MC_{axis}RATE_K": 1.0 for axis in ("ROLL", "PITCH", "YAW")},
-    "MC_ROLLRATE_P": 0.15, "MC_PITCHRATE_P": 0.15, "MC_YAWRATE_P": 0.2,
-    "MC_ROLLRATE_D": 0.003, "MC_PITCHRATE_D": 0.003, "MC_YAWRATE_D": 0.0,
+    "MC_ROLLRATE_P": 0.15,
+    "MC_PITCHRATE_P": 0.15,
+    "MC_YAWRATE_P": 0.2,
+    "MC_ROLLRATE_D": 0.003,
+    "MC_PITCHRATE_D": 0.003,
+    "MC_YAWRATE_D": 0.0,
 }
 _FORCE = 21196
 _FUSE_HEADING = 8  # in EKF2_EV_CTRL

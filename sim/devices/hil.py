@@ -20,6 +20,11 @@ def sensor_message(senses: Senses, micros: int) -> Message:
     )
 
 
+def clock_message(micros: int) -> Message:
+    """Moves PX4's simulated clock, with no sensor updated."""
+    return mavlink.MAVLink_hil_sensor_message(micros, *(0.0,) * 13, 0)
+
+
 def read_outputs(message: Message, drives_motors: bool) -> tuple[Array, bool]:
     """Each pin's throttle, and whether PX4 is armed, from HIL_ACTUATOR_CONTROLS.
 

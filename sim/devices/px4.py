@@ -11,7 +11,7 @@ import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
 from sim.devices import hil
-from sim.devices.base import PINS, Codec, DeviceError, Senses
+from sim.devices.base import PINS, Codec, DeviceError, Message, Senses
 from sim.devices.px4_process import Px4Process
 from sim.devices.wire import PtyPort, UdpPort, loopback_socket
 from sim.records import STEP
@@ -19,7 +19,9 @@ from sim.records import STEP
 SIMULATOR_PORT, OFFBOARD_PORT = 4560, 14540  # of PX4's instance 0
 _START_PATIENCE = 60.0  # s of wall time
 _PATIENCE = 10.0  # for an answer that must come
-_GLANCE = 0.003  # for one that may not
+_EXPECTED = 1.0  # for one that has come on every step so far
+_GLANCE = 0.003  # for one that may not come
+_STEADY = 3  # steps in a row
 
 
 class Px4Sitl:
@@ -62,8 +64,8 @@ class Px4Sitl:
                 for message in self._link_codec.parse(uplink)
             )
             self._barrier(uplink)
-        self._advance(senses, _PATIENCE if self._answering else _GLANCE)
-        self._barrier(b"")
+        self._advance(senses)
+        self._collect_attitude()
         answer, self._downlink = self._downlink, b""
         return answer
 
@@ -75,7 +77,7 @@ class Px4Sitl:
     def _launch(self) -> None:
         self.throttles, self.armed = np.zeros(PINS), False
         self._codec, self._link_codec = (Codec(self._system, hil.COMPONENT) for _ in range(2))
-        self._micros, self._downlink = 0, b""
+        self._micros, self._streak, self._downlink = 0, 0, b""
         self._busy = self._answering = False
         if self._build and isinstance(self._link, PtyPort):
             port = self._listener.getsockname()[1]
@@ -109,7 +111,7 @@ class Px4Sitl:
             if time.monotonic() > give_up or (self.process and not self.process.is_running()):
                 raise self._fail("did not start")
             if self._simulator:
-                self._advance(senses, _GLANCE)
+                self._advance(senses)
                 self._downlink = self._link.read()
                 time.sleep(0.001)  # its start-up script runs in wall time
             elif select.select([self._listener], (), (), 0.1)[0]:
@@ -117,13 +119,13 @@ class Px4Sitl:
                 self._simulator.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._busy = True  # until it has answered once
 
-    def _advance(self, senses: Senses, patience: float) -> None:
+    def _advance(self, senses: Senses) -> None:
         """Send one step's sensors, and wait for the outputs that follow from them."""
         assert self._simulator is not None
         self._micros += round(STEP * 1e6)
-        answered = False
+        answered, patience = False, _EXPECTED if self._answering else _GLANCE
+        self._tell(hil.sensor_message(senses, self._micros))
         try:
-            self._simulator.sendall(self._codec.pack(hil.sensor_message(senses, self._micros)))
             while not answered and select.select([self._simulator], (), (), patience)[0]:
                 data = self._simulator.recv(65536)
                 if not data:
@@ -134,11 +136,30 @@ class Px4Sitl:
                         answered = message.time_usec >= self._micros
         except OSError as error:
             raise self._fail("stopped") from error
-        # Armed, it answers every step. Booting or disarmed, its controllers may be resting.
-        self._answering = answered and self.armed
+        self._answering = answered  # while it boots, and after termination, it does not
+
+    def _collect_attitude(self) -> None:
+        """PX4's link wakes with the clock, and so races its estimator for this step's attitude.
+
+        Waking it again half a step later gives the same answer however busy the machine is.
+        """
+        self._tell(hil.clock_message(self._micros + round(STEP * 1e6 / 2)))
+        fresh = mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION.to_bytes(3, "little")
+        fresh += struct.pack("<I", self._micros // 1000)
+        patience = _EXPECTED if self._streak > _STEADY else _GLANCE
+        while fresh not in self._downlink and select.select([self._link], (), (), patience)[0]:
+            self._downlink += self._link.read()
+        self._streak = self._streak + 1 if fresh in self._downlink else 0
+
+    def _tell(self, message: Message) -> None:
+        assert self._simulator is not None
+        try:
+            self._simulator.sendall(self._codec.pack(message))
+        except OSError as error:
+            raise self._fail("stopped") from error
 
     def _barrier(self, uplink: bytes) -> None:
-        """The companion's link is outside the lockstep. An echoed TIMESYNC shows it has caught up."""
+        """The link is outside the lockstep. An echoed TIMESYNC shows that it has caught up."""
         self._pings -= 1  # negative, so that the bridge never takes the echo for its own
         self._link.write(
             uplink + self._link_codec.pack(mavlink.MAVLink_timesync_message(0, self._pings))

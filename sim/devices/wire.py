@@ -59,7 +59,7 @@ class UdpPort:
 
 
 class PtyPort:
-    """A serial device whose name stays the same when it is plugged in again, as a USB one's does."""
+    """A serial device that keeps its name when it is plugged in again, as a USB one's does."""
 
     def __init__(self, baud: int = 921600) -> None:
         self.bytes_out = 0
