@@ -145,6 +145,8 @@ class Supervisor:
         if not taken and not motors and max(gap, silence) > self._loss_timeout:
             # PX4's failsafe may be flying by now, and fresh setpoints would interrupt it.
             taken = "the loop stalled" if gap > self._loss_timeout else "the link was lost"
+            if gap <= self._loss_timeout:  # if it still hears us, it holds this until then
+                self._actuation.float_level(now)
         if taken:
             # With `motors` nobody else can fly, and PX4 would hold the last throttles.
             stopping = motors or self.stage == Stage.ARMED

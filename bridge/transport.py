@@ -16,7 +16,7 @@ import serial
 from bridge.settings import SetupError
 
 DEFAULT_BAUD = 921600
-_REOPEN_EVERY = 0.2  # s
+_REOPEN_EVERY = 0.02  # s
 _MOST_DATAGRAMS = 256  # per read, so that a flood cannot hold the loop
 _MOST_QUEUED = 512  # bytes waiting on a serial line; more would arrive as stale commands
 _FORMS = "/dev/ttyAMA0,921600, udpin:0.0.0.0:14540, udpout:HOST:PORT or tcp:HOST:PORT"

@@ -54,12 +54,15 @@ def devices() -> Iterator[None]:
     from bridge.settings import SetupError
     from sim.devices.base import DeviceError
 
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, _: sys.exit(128 + number))
+    numbers = (signal.SIGTERM, signal.SIGHUP)
+    before = [signal.signal(n, lambda number, _: sys.exit(128 + number)) for n in numbers]
     try:
         yield
     except (SetupError, DeviceError) as error:
         raise InputError(str(error)) from error
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)
 
 
 def announce_compiling() -> None:

@@ -21,6 +21,8 @@ _START_PATIENCE = 60.0  # s of wall time
 _PATIENCE = 10.0  # for an answer that must come
 _EXPECTED = 1.0  # for one that has come on every step so far
 _GLANCE = 0.003  # for one that may not come
+_ASK_AGAIN = 0.02
+_LONGEST_FRAME = 280  # bytes
 _STEADY = 3  # steps in a row
 
 
@@ -161,16 +163,18 @@ class Px4Sitl:
     def _barrier(self, uplink: bytes) -> None:
         """The link is outside the lockstep. An echoed TIMESYNC shows that it has caught up."""
         self._pings -= 1  # negative, so that the bridge never takes the echo for its own
-        self._link.write(
-            uplink + self._link_codec.pack(mavlink.MAVLink_timesync_message(0, self._pings))
-        )
-        echo = struct.pack("<q", self._pings)
+        ping = self._link_codec.pack(mavlink.MAVLink_timesync_message(0, self._pings))
+        self._link.write(uplink + ping)
+        echo, give_up = struct.pack("<q", self._pings), time.monotonic() + _PATIENCE
         while echo not in self._downlink:
-            if not select.select([self._link], (), (), _GLANCE if self._busy else _PATIENCE)[0]:
-                if self._busy:
-                    return
+            if select.select([self._link], (), (), _GLANCE if self._busy else _ASK_AGAIN)[0]:
+                self._downlink += self._link.read()
+            elif self._busy:
+                return
+            elif time.monotonic() > give_up:
                 raise self._fail("stopped answering on its link")
-            self._downlink += self._link.read()
+            else:
+                self._link.write(bytes(_LONGEST_FRAME) + ping)  # a damaged frame swallowed it
         self._busy = False
 
     def _battery(self, senses: Senses) -> bytes:

@@ -1,0 +1,211 @@
+"""The rows of docs/safety.md that involve the autopilot, with both outputs."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+
+from bridge import survey
+from bridge.supervisor import Stage
+from firmware_core.records import Command, Phase
+from tests.bridge import labs
+from tests.bridge.labs import HOVER, MISHAP_AT, QUICK_LANDING, drift, fly, open_lab
+
+
+def hover(output, *faults, seconds=5.5):
+    faults = [fault.replace("@", f"@{MISHAP_AT}") for fault in faults]
+    return {**HOVER, "link.output": output, "faults": faults, "mission.duration": seconds}
+
+
+def assert_came_down_gently(flown):
+    assert flown.outcome == "safe", flown.reason
+    assert flown.touchdown_speed_mps < 1.0
+    assert flown.disarmed
+
+
+def assert_ended_as_the_output_allows(flown, output, within):
+    """PX4 lands with `rates`. With `motors` it cannot, and the motors must stop."""
+    if output == "rates":
+        assert_came_down_gently(flown)
+    else:
+        assert flown.touchdown_time_s + flown.motor_stop_delay_s < MISHAP_AT + within
+
+
+def test_it_lands_and_disarms(px4, output):
+    with open_lab(
+        {**QUICK_LANDING, "link.output": output}, px4=px4, serial=output == "rates"
+    ) as lab:
+        assert not [finding for finding in lab.preflight() if finding.status != "ok"]
+        flown = fly(lab)
+    assert flown.outcome == "landed" and flown.disarmed and not flown.notes
+    assert flown.touchdown_error_m < 0.02
+    assert 0.0 < flown.motor_stop_delay_s < 0.3
+
+
+def test_short_outages_are_ridden_out(px4, output):
+    faults = ["link-lost@3.6+0.1", "vehicle-lost@4.2+0.28", "spike@5+0.3", "frozen@5.6+0.2"]
+    with open_lab({**hover(output, seconds=6.5), "faults": faults}, px4=px4) as lab:
+        flown = fly(lab)
+    assert flown.outcome == "completed" and drift(flown) < 0.1
+    assert flown.link["mocap_unseen"][-1] == 28
+    assert flown.flight.outputs["rejected_positions"][-1] > 15
+
+
+def test_own_position_lost_for_good(px4, output):
+    with open_lab(hover(output, "vehicle-lost@+60", seconds=30), px4=px4) as lab:
+        flown = fly(lab)
+    assert (Phase.HANDOVER if output == "rates" else Phase.BLIND_DESCENT) in flown.phases
+    assert flown.outcome == "safe" and flown.motor_stop_delay_s > 0
+
+
+def test_without_attitude_it_flies_on_the_cameras_and_then_comes_down(px4, output):
+    with open_lab(hover(output, "attitude-lost@+60", seconds=20), px4=px4) as lab:
+        flown = fly(lab)
+    assert_came_down_gently(flown)
+    assert "no attitude from PX4" in flown.notes[0]
+    assert flown.flight.outputs["attitude_from_mocap"].sum() > 300
+
+
+def test_a_garbled_line_is_resynchronised(px4, output):
+    with open_lab(hover(output), px4=px4, serial=True) as lab:
+        flown = fly(lab, labs.garble)
+    assert flown.outcome == "completed" and drift(flown) < 0.03
+    assert flown.link["mavlink_malformed"][-1] > 5
+
+
+def test_a_cable_plugged_back_in_is_reopened(px4, output):
+    with open_lab(hover(output), px4=px4, serial=True) as lab:
+        flown = fly(lab, labs.unplug(10))
+    assert flown.outcome == "completed" and drift(flown) < 0.1
+    assert 0.09 < flown.link["autopilot_silence"].max() < 0.2
+
+
+def test_after_a_long_unplugging_it_neither_rearms_nor_resumes(px4, output):
+    with open_lab(hover(output, seconds=20), px4=px4, serial=True) as lab:
+        heard = labs.overhear(lab)
+        flown = fly(lab, labs.unplug(50))
+    assert_ended_as_the_output_allows(flown, output, within=0.5)
+    assert labs.arming_times(heard).max() < MISHAP_AT
+    assert Phase.HANDOVER in flown.phases
+    if output == "rates":
+        assert labs.steering_times(heard).max() < MISHAP_AT + 0.05
+
+
+def test_a_rebooted_autopilot_is_not_armed_again(px4, output):
+    with open_lab(hover(output), px4=px4) as lab:
+        heard = labs.overhear(lab)
+        flown = fly(lab, labs.reboot)
+        labs.wait(lab, 1.0)
+        assert not lab.rig.autopilot.armed and not lab.rig.autopilot.throttles.any()
+    assert "PX4 rebooted" in flown.notes[0]
+    assert labs.arming_times(heard).max() < MISHAP_AT
+
+
+def test_a_stall_is_accounted_for_and_followed_by_one_command(px4, output):
+    with open_lab(hover(output, "stall@+0.1"), px4=px4) as lab:
+        heard = labs.overhear(lab)
+        flown = fly(lab)
+    assert flown.outcome == "completed" and drift(flown) < 0.05
+    assert flown.flight.inputs["missed_ticks"].sum() == 10
+    times = labs.steering_times(heard)
+    gaps = np.diff(times[(times > MISHAP_AT - 0.5) & (times < MISHAP_AT + 1)])
+    assert gaps.min() > 0.009 and gaps.max() == pytest.approx(0.11, abs=0.006)
+
+
+def test_after_a_long_stall_it_does_not_interrupt_the_failsafe(px4, output):
+    with open_lab(hover(output, "stall@+0.5", seconds=20), px4=px4) as lab:
+        heard = labs.overhear(lab)
+        flown = fly(lab)
+    assert_ended_as_the_output_allows(flown, output, within=0.5)
+    if output == "rates":
+        assert labs.steering_times(heard).max() < MISHAP_AT + 0.05
+
+
+def test_when_the_bridge_dies_the_failsafe_acts(px4, output, tmp_path):
+    with open_lab(hover(output), px4=px4) as lab:
+        survey.await_estimator(lab.station)
+        next(time for time in lab.ticks(tmp_path / "flight.ulg") if time >= MISHAP_AT)
+        stopped = labs.carry_on_alone(lab)
+        history = lab.rig.world.record["history"]
+        lab.flight.recorder.close()
+        assert not lab.rig.autopilot.armed
+    if output == "motors":
+        assert MISHAP_AT + 0.3 < stopped < MISHAP_AT + 0.5
+    else:
+        assert history["touched"] and not history["crashed"]
+
+
+def test_it_will_not_arm_unless_the_failsafe_is_set(px4, output):
+    with open_lab(hover(output), px4=px4, parameters={"COM_OBL_RC_ACT": 0}) as lab:
+        heard = labs.overhear(lab)
+        flown = fly(lab)
+    assert "COM_OBL_RC_ACT" in flown.notes[0]
+    assert not len(labs.arming_times(heard)) and flown.phases == [Phase.IDLE]
+
+
+def test_when_the_pilot_changes_mode_it_lets_go_for_good(px4, output):
+    def mishap(lab):
+        labs.pilot_lands(lab)
+        yield from range(15)
+        lab.flight.operator.ask(Command.TAKEOFF)
+        lab.flight.operator.ask(Command.HOLD)
+
+    with open_lab(hover(output, seconds=20), px4=px4) as lab:
+        heard = labs.overhear(lab)
+        flown = fly(lab, mishap)
+    assert "left Offboard" in flown.notes[0]
+    assert_ended_as_the_output_allows(flown, output, within=0.15)
+    if output == "rates":
+        assert labs.steering_times(heard).max() < MISHAP_AT + 0.12
+
+
+def test_releasing_the_kill_switch_does_not_resume_our_commands(px4, output):
+    def mishap(lab):
+        pilot.kill = True
+        yield from range(35)
+        pilot.kill = False
+
+    with open_lab(hover(output), px4=px4, parameters=labs.TRANSMITTER) as lab:
+        pilot = labs.hold_transmitter(lab)
+        flown = fly(lab, mishap)
+    assert "kill switch" in flown.notes[0]
+    commanding = flown.flight.times[flown.link["stage"] == Stage.FLYING]
+    assert commanding.max() < MISHAP_AT + 0.35
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_lands_it_however_often_it_is_repeated(px4, name):
+    def mishap(lab):
+        for _ in range(3):
+            os.kill(os.getpid(), signal.Signals[name])
+            yield from range(20)
+
+    keys = hover("rates" if name == "SIGTERM" else "motors")
+    with open_lab(keys, px4=px4) as lab, lab.flight.operator.landing_on_signals():
+        flown = fly(lab, mishap)
+    assert_came_down_gently(flown)
+    assert flown.phases[-2:] == [Phase.FLOOR_LANDING, Phase.LANDED]
+    assert flown.motor_stop_delay_s > 0 and name in flown.notes[0]
+
+
+def test_the_kill_command_stops_the_motors_at_once(px4, output):
+    with open_lab(hover(output), px4=px4) as lab:
+        flown = fly(lab, lambda lab: lab.flight.operator.ask(Command.KILL))
+    assert flown.touchdown_time_s + flown.motor_stop_delay_s < MISHAP_AT + 0.06
+    assert flown.disarmed
+
+
+def test_a_low_battery_reported_by_the_autopilot_lands_it(px4, output):
+    keys = {**hover(output, seconds=20), "plant.battery_life": 25.0, "limits.battery_reserve": 0.9}
+    with open_lab(keys, px4=px4) as lab:
+        flown = fly(lab)
+    assert_came_down_gently(flown)
+    assert "battery" in flown.reason
+
+
+def test_a_weak_rotor_is_flown_through(px4, output):
+    with open_lab(hover(output, "rotor-weak@+60", seconds=6.5), px4=px4) as lab:
+        flown = fly(lab)
+    assert flown.outcome == "completed"
+    assert drift(flown) < 0.3 and drift(flown, since=6.0) < 0.05
