@@ -89,7 +89,7 @@ class Autopilot:
     def poll(self, now: float) -> None:
         for message in self.channel.receive(now):
             self.heard_at = now
-            self._handlers[message.id](message, now)
+            self._handlers[message.get_msgId()](message, now)
 
     def take_attitude(self) -> Attitude | None:
         """The newest attitude, once."""

@@ -32,6 +32,8 @@ class Commander:
     def take_setpoint(self, rates: Vec, thrust: float) -> None:
         if self._parameters["MAV_FWDEXTSP"]:
             self._setpoint_at = self.time
+            if self.failsafe and self.mode == LAND:
+                self.mode, self.failsafe = OFFBOARD, False
             if self.mode == OFFBOARD:
                 self._setpoint = (rates, thrust)
 

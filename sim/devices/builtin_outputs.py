@@ -13,6 +13,7 @@ from sim.rate_loop import RATE_LOOP, landing_setpoint, run_rate_loop
 from sim.records import WORLD
 
 _MOTOR_1, _ACTUATOR_SET_1 = 101, 301  # output functions
+_BUILT_IN_PACE = 1.33  # 1/s, the I over P that `run_rate_loop` has
 
 
 class Outputs:
@@ -34,6 +35,8 @@ class Outputs:
         self._loop = loop = new(RATE_LOOP)
         for field, term in (("gain", "P"), ("damping", "D")):
             loop[field] = [given[f"MC_{a}RATE_K"] * given[f"MC_{a}RATE_{term}"] for a in axes]
+        paces = [given[f"MC_{a}RATE_I"] / max(given[f"MC_{a}RATE_P"], 1e-6) for a in axes]
+        self._integral_scale = np.array(paces) / _BUILT_IN_PACE
         loop["inertia"], loop["thrust_coefficient"] = 1.0, 1.0
         loop["mass"] = given["MPC_THR_HOVER"] / GRAVITY
         mixer = _mixer(given)
@@ -41,7 +44,10 @@ class Outputs:
 
     def follow(self, gyro: Vec, rates: Vec, thrust: float) -> Array:
         """Each pin's throttle for a body-rate setpoint."""
+        integral = self._loop["integral"]
+        before = integral.copy()
         run_rate_loop(self._loop, gyro, rates, thrust, self._motors)
+        integral[:] = before + self._integral_scale * (integral - before)
         wanted, bend = np.minimum(self._motors**2, 1.0), self._parameters["THR_MDL_FAC"]
         if bend > 0.0:
             wanted = (np.sqrt((1.0 - bend) ** 2 + 4.0 * bend * wanted) - 1.0 + bend) / (2.0 * bend)
