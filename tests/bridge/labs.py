@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import json
 import os
 import random
 import tempfile
@@ -71,9 +72,20 @@ def open_lab(keys, *, px4=False, scenario="arena", parameters=None, believed=Non
         yield lab
 
 
+def as_options(keys):
+    return [f"--set={name}={json.dumps(value)}" for name, value in keys.items()]
+
+
 def wait(lab, seconds):
     for _ in lab.station.stand_by(seconds):
         pass
+
+
+def settle(lab):
+    """Until the autopilot will arm at the first asking, so that both keep the same timetable."""
+    survey.await_estimator(lab.station)
+    if isinstance(lab.rig.autopilot, Px4Sitl):
+        wait(lab, 2.0)
 
 
 def from_elsewhere(lab, message, system=255, component=190):
@@ -114,7 +126,7 @@ def arming_times(heard):
 
 def fly(lab, mishap=None, at=MISHAP_AT):
     """Fly, running `mishap(lab)` at `at`. If it is a generator it is resumed on each later tick."""
-    survey.await_estimator(lab.station)
+    settle(lab)
     steps = None
 
     def tick(time):
@@ -128,7 +140,8 @@ def fly(lab, mishap=None, at=MISHAP_AT):
         log = read_log(result["log"])
     phases = [Phase(phase) for phase, _ in itertools.groupby(log.outputs["phase"])]
     link = log.topics["ehgo_link"]
-    return SimpleNamespace(**result, flight=log, link=link, phases=phases)
+    stopped = float(lab.rig.world.record["history"]["motors_off_time"])
+    return SimpleNamespace(**result, motors_off_at=stopped, flight=log, link=link, phases=phases)
 
 
 def drift(flown, since=MISHAP_AT):

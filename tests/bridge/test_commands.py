@@ -1,0 +1,171 @@
+"""`ehgo init` and `ehgo sitl`, and what every bridge command refuses."""
+
+import errno
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from ehgo.config.load import load_config
+from ehgo.live.keys import Keys
+from ehgo.logs import spool
+from firmware_core.records import Command
+from sim.devices.wire import loopback_socket
+from tests.bridge.conftest import needs_px4
+from tests.bridge.labs import HOVER, PX4, QUICK_LANDING, as_options, fly, open_lab
+
+
+def parameters_in(path):
+    rows = [line.split("\t") for line in Path(path).read_text().splitlines() if line[0] != "#"]
+    assert {(*row[:2], len(row)) for row in rows} == {("1", "1", 5)}
+    return {name: {"6": int, "9": float}[kind](value) for _, _, name, value, kind in rows}
+
+
+@pytest.mark.parametrize("link", ["udp", "serial"])
+def test_arena_lands_and_its_log_replays_bit_for_bit(ehgo_inline, link):
+    flown = ehgo_inline("sitl", "--link", link, "--json", *(["--no-report"] * (link == "udp")))
+    assert flown.returncode == 0 and flown.json["outcome"] == "landed" and flown.json["disarmed"]
+    assert flown.json["touchdown_error_m"] < 0.04
+    if link == "serial":
+        assert "Link and loop" in Path(flown.json["report"]).read_text()
+        assert ehgo_inline("replay", flown.json["log"], "--json", "--no-report").json["identical"]
+
+
+def test_a_slow_machine_changes_nothing():
+    def dawdle(_):
+        time.sleep(0.3)
+
+    flights = []
+    for mishap in (None, dawdle):
+        with open_lab({**HOVER, "mission.duration": 2.5}, serial=bool(mishap)) as lab:
+            flights.append(fly(lab, mishap, at=2.0).flight)
+    assert (flights[0].truth["position"] == flights[1].truth["position"]).all()
+
+
+def test_a_fault_option_reaches_the_rig(ehgo_inline):
+    keys = as_options({**QUICK_LANDING, "mission.duration": 1.0})
+    done = ehgo_inline("sitl", *keys, "--fault", "link-lost@2.8+5", "--no-report", "--json")
+    assert done.returncode == 1 and done.json["outcome"] == "crashed"
+
+
+def test_a_full_disk_costs_the_log_but_not_the_flight(tmp_path, monkeypatch):
+    write, room = os.write, [40_000]
+
+    def write_until_full(descriptor, data):
+        if isinstance(data, memoryview):  # as only the log is written
+            if room[0] < len(data):
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            room[0] -= len(data)
+        return write(descriptor, data)
+
+    close = spool.Spool.close
+    monkeypatch.setattr(os, "write", write_until_full)
+    monkeypatch.setattr(spool.Spool, "close", lambda self: close(self, 0.3))
+    with open_lab(QUICK_LANDING) as lab:
+        assert lab.preflight()
+        result = lab.fly(tmp_path / "flight.ulg")
+    assert result["outcome"] == "landed" and "no space left" in result["notes"][0]
+
+
+@needs_px4
+@pytest.mark.parametrize("ending", ["terminate", "kill"])
+def test_px4_does_not_outlive_sitl(tmp_path, ending):
+    scratch = tmp_path / "scratch"
+    scratch.mkdir()
+
+    def px4_processes():
+        links = []
+        for folder in Path("/proc").glob("[0-9]*/cwd"):
+            links += [folder] if os.path.realpath(folder).startswith(str(scratch)) else []
+        return links
+
+    command = [sys.executable, "-m", "ehgo", "sitl", "--px4", PX4, "--out", tmp_path, "--realtime"]
+    environment = {**os.environ, "TMPDIR": str(scratch)}
+    with subprocess.Popen(command, stderr=subprocess.PIPE, env=environment) as sitl:
+        assert any(b"takeoff" in line for line in sitl.stderr) and px4_processes()
+        getattr(sitl, ending)()
+    give_up = time.monotonic() + 20
+    while px4_processes() and time.monotonic() < give_up:
+        time.sleep(0.05)
+    assert not px4_processes() and not list(scratch.glob("ehgo-px4-*"))
+
+
+def test_init_writes_a_config_and_parameters_that_pass_the_check(ehgo_inline, px4, output):
+    changes = ["--set", "vehicle.layout=quad-x", "--set", "wind.speed=1"]
+    written = ehgo_inline("init", "--output", output, *changes, "--json").json
+    config = load_config(written["config"])
+    assert (config.link.output, config.wind.speed) == (output, 1)
+    assert config.autopilot.channels == [1, 4, 2, 3]
+    parameters = parameters_in(written["params"])
+    with open_lab({}, px4=px4, scenario=written["config"], parameters=parameters) as lab:
+        assert {finding.status for finding in lab.preflight()} == {"ok"}
+
+
+def test_init_overwrites_nothing(ehgo_inline, tmp_path):
+    first = ehgo_inline("init", "--json").json
+    config = Path(first["config"])
+    config.write_text(edited := config.read_text().replace("mass = 1.824", "mass = 2.2"))
+    assert ehgo_inline("init").returncode == 2
+    second = ehgo_inline("init", "--params-only", "--json").json
+    assert config.read_text() == edited
+    hovers = [parameters_in(run["params"])["MPC_THR_HOVER"] for run in (first, second)]
+    assert hovers == pytest.approx([0.4, 0.4 * 2.2 / 1.824], abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("fly arena --script", "real flight needs link.output"),
+        ("check arena --set link.output=rates", "needs autopilot.connection"),
+        ("fly lab.toml", "add --script"),
+        ("check lab.toml", "autopilot.connection: cannot open"),
+        ("check lab.toml --motors", "no motor was turned"),
+        ("check lab.toml --set autopilot.channels=[1,2,3]", "has 6 rotors"),
+        ("check lab.toml --set mocap.axes=x,y,-z", "mirror image"),
+        ("check lab.toml --set autopilot.throttle_curve=[[0,0],[6100,1]]", "rad/s"),
+        ("check lab.toml --set autopilot.signing_key_file=lab.params", "64 hex digits"),
+        ("sitl --set vehicle.layout=octo-x", "at most 6 rotors"),
+        ("sitl --px4 .", "no PX4 SITL build there"),
+        ("hitl no-such-port", "cannot open no-such-port"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(ehgo_inline, tmp_path, monkeypatch, arguments, words):
+    wiring = {"autopilot.connection": str(tmp_path / "tty"), "mocap.address": "127.0.0.1:0"}
+    ehgo_inline("init", *as_options(wiring))
+    with (tmp_path / "lab.toml").open() as not_a_terminal:
+        monkeypatch.setattr(sys, "stdin", not_a_terminal)
+        done = ehgo_inline(*arguments.split())
+    assert done.returncode == 2 and words in done.stderr
+
+
+def test_a_port_in_use_is_named(ehgo_inline):
+    with loopback_socket(socket.SOCK_DGRAM) as taken:
+        ehgo_inline("init", "--set", f"mocap.address=127.0.0.1:{taken.getsockname()[1]}")
+        done = ehgo_inline("check", "lab.toml", "--set", "autopilot.connection=udpin:127.0.0.1:0")
+    assert done.returncode == 2 and "Close the program that has it" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("typed", "pause", "asked"),
+    [
+        ("ty", 0.5, [Command.TAKEOFF]),
+        ("Ky", 0.5, [Command.KILL]),
+        ("fl hd", 0.0, [Command.TRACK, Command.LAND, Command.ABORT, Command.HOLD, Command.DOWN]),
+        ("Ky", 0.0, []),  # pasted
+        ("Ky", 4.0, []),
+        ("ky", 0.5, []),
+        ("KKK", 0.5, []),
+        ("Kxy", 0.5, []),
+        ("Kay", 0.5, [Command.ABORT]),
+    ],
+)
+def test_arming_and_killing_take_a_deliberate_second_key(typed, pause, asked):
+    commands = []
+    keys = Keys(commands.append)
+    for number, key in enumerate(typed):
+        keys.press(key, number * pause)
+    assert commands == asked
