@@ -42,8 +42,10 @@ def identify(
     for note in result.notes:
         say(note)
     folder = new_run_folder(out, f"identify-{log.stem}")
-    toml, page = folder / "vehicle.toml", None if no_report else folder / "report.html"
-    toml.write_text(report.vehicle_toml(result), encoding="utf-8")
+    toml = folder / "vehicle.toml" if result.has_mass else None
+    page = None if no_report else folder / "report.html"
+    if toml:
+        toml.write_text(report.vehicle_toml(result), encoding="utf-8")
     if page:
         report.write_identify_report(page, result)
 
@@ -51,14 +53,15 @@ def identify(
         "vehicle": result.fitted_vehicle,
         "fitted": {name: asdict(value) for name, value in result.fitted.items()},
         "not_excited": result.not_excited,
-        "held_out_r2": result.held_out,
+        "held_out_r2": {axis: trial.explained for axis, trial in result.dynamics.held_out.items()},
+        "held_out_lift_error": result.thrust_drift,
         "assumptions": result.notes,
         "toml": toml,
         "report": page,
     }
     headline, detail, good = report.verdict(result)
     rows = [*report.fitted_rows(result), *report.held_out_rows(result)]
-    rows += [("Vehicle file", str(toml)), ("Report", str(page or ""))]
+    rows += [("Vehicle file", str(toml or "")), ("Report", str(page or ""))]
     lines = [f"{headline.upper()}: {detail}"]
     lines += [f"  {label:<30}{value}" for label, value in rows if value]
     lines += [f"- Not fitted, {name}: {reason}" for name, reason in result.not_excited.items()]

@@ -1,19 +1,18 @@
 """Which constants a flight determines, and their values."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ehgo.identify.motion import Motion
-from ehgo.identify.response import AXES, BLOCKS, DELAY_RANGE, LAG_RANGE, Fit, Response
+from ehgo.identify.response import AXES, BLOCKS, DELAY_RANGE, LAG_RANGE, Fit, Response, band_passed
 from ehgo.readers.recording import Mask
 from ehgo.readers.table import Array
-from ehgo.replay.airframe import LEAST_MOTOR_RATE
+from ehgo.replay.airframe import LEAST_MOTOR_RATE, TYPICAL_TIME_CONSTANT
 
-_BANDS = ((1.0, 8.5), (0.6, 3.5), (0.3, 1.5))  # Hz; the fastest that the flight supports is used
+_BANDS = ((1.0, 8.5), (0.6, 3.5), (0.3, 1.5))  # Hz; below lies drift, and above, noise
 _LEAST_EXPLAINED = 0.5  # of the held-out variance
-_MOST_ERROR = 0.15  # relative standard error
+_MOST_GAIN_ERROR, _MOST_LAG_ERROR = 0.15, 0.25  # relative standard errors
 
 
 @dataclass(frozen=True)
@@ -24,25 +23,31 @@ class Value:
 
 
 @dataclass
+class HeldOut:
+    """How the fit to the first half predicts one axis, from the commands alone."""
+
+    explained: float  # R squared over the second half
+    band: tuple[float, float]  # Hz, chosen on the first half
+    measured: Array  # within that band
+    predicted: Array
+
+
+@dataclass
 class Dynamics:
     """What the quick changes of a flight show."""
 
-    band: tuple[float, float] = _BANDS[-1]
+    speeds: Array  # each rotor's share of the top speed, after its lag
+    refused: dict[str, str]  # by axis, why
+    held_out: dict[str, HeldOut] = field(default_factory=dict)  # by axis
     fit: Fit | None = None  # over the whole flight, on the axes that passed
     errors: Fit | None = None
-    held_out: dict[str, float] = field(default_factory=dict)  # R squared by axis
-    refused: dict[str, str] = field(default_factory=dict)  # by axis, why
-    measured: Array | None = None  # band-passed
-    predicted: Array | None = None  # by the fit to the first half
 
     def lag_is_determined(self) -> bool:
         if self.fit is None or self.errors is None:
             return False
         inside = 1.5 * LAG_RANGE[0] < self.fit.lag < 0.95 * LAG_RANGE[1]
         free = (abs(self.fit.delays[:, None] - DELAY_RANGE) > 1e-3).all()
-        # Below its corner frequency a lag and a delay look alike.
-        seen = 2.0 * math.pi * self.band[1] * self.fit.lag > 0.5 and self.band != _BANDS[-1]
-        return bool(inside and free and seen and self.errors.lag < _MOST_ERROR * self.fit.lag)
+        return bool(inside and free and self.errors.lag < _MOST_LAG_ERROR * self.fit.lag)
 
 
 def halves(usable: Mask) -> tuple[Mask, Mask]:
@@ -50,12 +55,12 @@ def halves(usable: Mask) -> tuple[Mask, Mask]:
     return first, usable & ~first
 
 
-def steady_thrust(motion: Motion, rows: Mask) -> tuple[float, float]:
+def steady_thrust(lift: Array, speeds: Array) -> tuple[float, float]:
     """One rotor's full thrust per kg (N/kg) from the mean lift, and its standard error.
 
     The error is the spread between stretches, undivided: sag and drag drift, and do not average.
     """
-    lift, drive = motion.measured[rows, 0], (motion.shares[rows] ** 2).sum(axis=1)
+    drive = (speeds**2).sum(axis=1)
     pairs = zip(np.array_split(lift, BLOCKS), np.array_split(drive, BLOCKS), strict=True)
     spread = np.std([a.sum() / max(b.sum(), 1e-9) for a, b in pairs], ddof=1)
     return float(lift.sum() / max(drive.sum(), 1e-9)), float(spread)
@@ -65,38 +70,39 @@ def fit_dynamics(motion: Motion, levers: Array, refused: dict[str, str]) -> Dyna
     """Fit the first half, keep the axes that predict the second, then fit those on the whole."""
     for axis, rate in zip(AXES, motion.rates, strict=True):
         if rate < LEAST_MOTOR_RATE:
-            refused.setdefault(
-                axis, f"it is logged at {rate:.2g} Hz, and {LEAST_MOTOR_RATE:.0f} Hz is needed"
-            )
-    axes = np.array([axis not in refused for axis in AXES])
-    if not axes.any():
-        return Dynamics(refused=refused)
-    first, second = halves(motion.usable)
-    trials = []
-    for band in _BANDS:
-        response = Response(motion.shares, levers, motion.measured, band)
-        fit = response.fit(first, axes)[0]
-        # The band is chosen on the first half alone, so the second stays a fair test.
-        scores = np.nan_to_num(response.explained(fit, first)).clip(0.0)
-        trials.append(((scores > _LEAST_EXPLAINED).sum(), scores.max(), band, response, fit))
-    most = max(trial[0] for trial in trials)
-    fastest = next(trial for trial in trials if trial[0] >= min(most, 3))
-    _, _, band, response, fit = fastest if most else max(trials, key=lambda trial: trial[1])
+            reason = f"it is logged at {rate:.2g} Hz, and {LEAST_MOTOR_RATE:.0f} Hz is needed"
+            refused.setdefault(axis, reason)
+    response = Response(motion.shares, levers, motion.measured)
+    result = Dynamics(response.speeds(TYPICAL_TIME_CONSTANT), refused)
 
-    result = Dynamics(band, refused=refused, measured=response.measured)
-    result.predicted, scores = response.predicted(fit), response.explained(fit, second)
-    for index, axis in enumerate(AXES):
-        if axes[index]:
-            result.held_out[axis] = float(scores[index])
-            if scores[index] < _LEAST_EXPLAINED:
-                axes[index] = False
-                refused[axis] = (
-                    f"the {axis} commands predict only {max(scores[index], 0.0):.0%} of that "
-                    "motion in the held-out half"
-                )
-    if axes.any():
-        result.fit, result.errors = response.fit(motion.usable, axes)
+    def axes() -> Mask:
+        return np.array([axis not in refused for axis in AXES])
+
+    if axes().any():
+        predicted = response.predicted(response.fit(halves(motion.usable)[0], axes())[0])
+        for index in np.flatnonzero(axes()):
+            axis, pair = AXES[index], np.c_[motion.measured[:, index], predicted[:, index]]
+            trial = result.held_out[axis] = _held_out(pair, motion.usable)
+            if trial.explained < _LEAST_EXPLAINED:
+                share = max(trial.explained, 0.0)
+                refused[axis] = f"the commands predict only {share:.0%} of the held-out {axis}"
+    if axes().any():
+        result.fit, result.errors = response.fit(motion.usable, axes())
+        result.speeds = response.speeds(result.fit.lag)
         for axis, gain, error in zip(AXES, result.fit.gains, result.errors.gains, strict=True):
-            if error >= _MOST_ERROR * gain:
-                refused[axis] = f"its {axis} gain is too uncertain ({gain:.3g} ± {error:.2g})"
+            if error >= _MOST_GAIN_ERROR * gain:
+                refused[axis] = f"its {axis} gain is uncertain by {error / max(gain, error):.0%}"
     return result
+
+
+def _held_out(pair: Array, usable: Mask) -> HeldOut:
+    """`pair` is the measured and the predicted acceleration of one axis."""
+
+    def explained(rows: Array) -> float:
+        return float(1.0 - np.sum((rows[:, 0] - rows[:, 1]) ** 2) / (np.sum(rows[:, 0] ** 2) + 1e-30))
+
+    first, second = halves(usable)
+    passed = {band: band_passed(pair, band) for band in _BANDS}
+    scores = {band: explained(rows[first]) for band, rows in passed.items()}
+    band = next(band for band in _BANDS if scores[band] >= max(scores.values()) - 0.05)
+    return HeldOut(explained(passed[band][second]), band, *passed[band].T)

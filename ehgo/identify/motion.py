@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from ehgo.errors import InputError
 from ehgo.readers.recording import Mask, Recording, Series
 from ehgo.readers.table import Array
 from ehgo.replay import signals
+from ehgo.replay.inertial import body_rates
 from firmware_core.records import DT, GRAVITY
 
 LEAST_FLIGHT = 4.0  # s
@@ -20,7 +20,8 @@ _GROUND_EFFECT = 0.35  # m
 class Motion:
     times: Array  # s, the log's clock
     shares: Array  # commanded speeds, as shares of the top speed
-    measured: Array  # m/s^2 along the thrust, then rad/s^2 about roll, pitch and yaw
+    lift: Array  # m/s^2 along the thrust, with a true mean
+    measured: Array  # the same from the quietest source, then rad/s^2 about roll, pitch and yaw
     usable: Mask  # in free flight, with every signal present
     rates: Array  # Hz of the slowest signal behind each column of `measured`
 
@@ -36,9 +37,48 @@ def motion_of(flight: Recording, notes: list[str]) -> Motion:
     position = signals.without_spikes(signals.without_resets(flight)[0])
     times = signals.tick_times(flight.path, motors)
     flying = signals.airborne(flight, times)
-    usable = flying & motors.covers(times) & attitude.covers(times) & position.covers(times)
-    depth = position.at(times)[:, 2]
-    if (~flying).any():
+    located = position.covers(times) & flight.known(times).all(axis=1)
+    sensor = flight.accelerometer
+    by_sensor = sensor is not None and (located & flying).sum() < 0.5 * flying.sum()
+    present = sensor.covers(times) if sensor and by_sensor else located
+    present &= motors.covers(times) & attitude.covers(times) & ~signals.upset(attitude.at(times))
+    usable = _free_flight(flight, times, flying, present, notes)
+    part = slice(max(usable.argmax() - 50, 0), np.flatnonzero(usable)[-1] + 50)
+    times, usable, flying = times[part], usable[part], flying[part]
+
+    down = signals.rotations(signals.resampled(attitude, times)).apply((0.0, 0.0, 1.0))
+    specific = _second_derivative(signals.resampled(position, times)) - (0.0, 0.0, GRAVITY)
+    lift = quick_lift = -(specific * down).sum(axis=1)
+    lift_rate = position.rate
+    if sensor and (by_sensor or sensor.covers(times)[usable].mean() > 0.9):
+        # Quieter than a position differentiated twice, but its scale may be a little off.
+        quick_lift, lift_rate = -signals.resampled(sensor, times)[:, 2], sensor.rate
+        lift = quick_lift if by_sensor else lift
+        notes.append(f"{'Lift is' if by_sensor else 'Changes of lift are'} the accelerometer's.")
+    rates, turn_rate = body_rates(flight, attitude, times, usable)
+    measured = np.c_[quick_lift, np.gradient(rates, DT, axis=0)]
+    # Bridging what is unusable keeps an impact or a dropout from ringing through the filters.
+    near = ~signals.shrunk(~usable, 0.4) & flying
+    return Motion(
+        times,
+        Series(times[near], motors.at(times[near])).at(times),
+        lift,
+        np.where(near[:, None], measured, measured[usable].mean(axis=0)),
+        usable,
+        np.minimum([lift_rate, *[turn_rate] * 3], motors.rate),
+    )
+
+
+def _second_derivative(rows: Array) -> Array:
+    return np.pad(np.diff(rows, n=2, axis=0) / DT**2, ((1, 1), (0, 0)), "edge")
+
+
+def _free_flight(
+    flight: Recording, times: Array, flying: Mask, present: Mask, notes: list[str]
+) -> Mask:
+    """The ticks to fit: in the air, clear of the ground if possible, and not too many."""
+    usable, depth = flying & present, flight.position.at(times)[:, 2]
+    if (~flying).any() and flight.known(times)[:, 2].any():
         clear = usable & (depth < np.median(depth[~flying]) - _GROUND_EFFECT)
         if signals.shrunk(clear, 0.5).sum() * DT >= LEAST_FLIGHT:
             usable = clear
@@ -50,34 +90,6 @@ def motion_of(flight: Recording, notes: list[str]) -> Motion:
             f"{flight.path} has no usable flight: {usable.sum() * DT:.1f} s in the air with every "
             f"signal present, where {LEAST_FLIGHT:.0f} s is the least. Fly the identify scenario."
         )
-    chosen = np.flatnonzero(usable)
-    last = min(chosen[-1], np.searchsorted(usable.cumsum(), MOST_FLIGHT / DT))
-    if last < chosen[-1]:
+    if usable.sum() * DT > MOST_FLIGHT:
         notes.append(f"The first {MOST_FLIGHT:.0f} s of flight are used.")
-    part = slice(max(chosen[0] - 50, 0), last + 50)
-    times, usable = times[part], usable[part]
-
-    turns = signals.rotations(_resampled(attitude, times))
-    steps = (turns[:-1].inv() * turns[1:]).as_rotvec()
-    turning = np.diff(steps, axis=0) / DT**2
-    specific = np.diff(_resampled(position, times), n=2, axis=0) / DT**2 - (0.0, 0.0, GRAVITY)
-    down = turns[1:-1].apply((0.0, 0.0, 1.0))
-    measured = np.pad(np.c_[-(specific * down).sum(axis=1), turning], ((1, 1), (0, 0)), "edge")
-    rates = np.minimum([position.rate, *[attitude.rate] * 3], motors.rate)
-    # Bridging what is unusable keeps an impact or a dropout from ringing through the filters.
-    near = ~signals.shrunk(~usable, 0.4) & flying[part]
-    return Motion(
-        times,
-        Series(times[near], motors.at(times[near])).at(times),
-        np.where(near[:, None], measured, measured[usable].mean(axis=0)),
-        usable,
-        rates,
-    )
-
-
-def _resampled(samples: Series, times: Array) -> Array:
-    """A spline, since straight lines between samples would damp the fastest motion."""
-    inside = times.clip(samples.times[0], samples.times[-1])
-    apart = np.diff(samples.times, prepend=-np.inf) > 0.3 / samples.rate
-    curve = CubicSpline(samples.times[apart], samples.values[apart])(inside)
-    return np.where(samples.covers(inside)[:, None], curve, samples.at(inside))
+    return np.asarray(usable & (usable.cumsum() * DT <= MOST_FLIGHT))

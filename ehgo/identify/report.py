@@ -8,7 +8,6 @@ import numpy as np
 
 from ehgo.config.schema import CONFIG_FORMAT
 from ehgo.identify.fit import halves
-from ehgo.identify.response import AXES
 from ehgo.identify.run import Identified
 from ehgo.report.page import Page, line
 
@@ -17,6 +16,8 @@ def verdict(result: Identified) -> tuple[str, str, bool]:
     """A headline, its detail, and whether the vehicle file can be used."""
     if result.refusal:
         return "Implausible", f"A config would refuse this vehicle: {result.refusal}", False
+    if not result.has_mass:
+        return "Mass needed", "Thrust cannot be told from mass, so there is no vehicle file.", False
     if result.not_excited:
         advice = "This flight does not determine everything. The identify scenario does."
         return "Partly identified", advice, True
@@ -32,10 +33,11 @@ def fitted_rows(result: Identified) -> list[tuple[str, str]]:
 
 def held_out_rows(result: Identified) -> list[tuple[str, str]]:
     """How the fit to the first half does on the second."""
-    low, high = result.dynamics.band
-    scores = ", ".join(f"{axis} {score:.2f}" for axis, score in result.held_out.items())
     rows = [("Held-out half, mean lift", f"{result.thrust_drift:+.2%} from the prediction")]
-    return rows + ([("Held-out half, R²", f"{scores} ({low:g} to {high:g} Hz)")] if scores else [])
+    for axis, trial in result.dynamics.held_out.items():
+        score = f"R² {trial.explained:.2f} ({trial.band[0]:g} to {trial.band[1]:g} Hz)"
+        rows.append((f"Held-out half, {axis}", score))
+    return rows
 
 
 def vehicle_toml(result: Identified) -> str:
@@ -78,29 +80,21 @@ def write_identify_report(path: Path, result: Identified) -> None:
     if result.not_excited:
         page.heading("What this flight did not excite")
         page.items(f"{name}: {reason}." for name, reason in result.not_excited.items())
-    motion, dynamics = result.motion, result.dynamics
-    if dynamics.measured is not None and dynamics.predicted is not None:
-        second = halves(motion.usable)[1]
-        times = (motion.times - motion.times[0])[second.argmax() :]
-        for index, axis in enumerate(AXES):
-            if axis not in result.held_out:
-                continue
-            page.heading(
-                f"{axis.title()}, held-out half",
-                f"Predicted from the commands by the fit to the first half. R² is "
-                f"{result.held_out[axis]:.2f}.",
-            )
-            traces = [
-                line(name, times, np.where(second, rows[:, index], np.nan)[second.argmax() :])
-                for name, rows in (
-                    ("Measured", dynamics.measured),
-                    ("Predicted", dynamics.predicted),
-                )
-            ]
-            page.plot(
-                traces, "rad/s²" if index else "m/s²", f"Time (s) after {motion.times[0]:.2f}"
-            )
+    second = halves(result.motion.usable)[1]
+    part, start = slice(second.argmax(), None), result.motion.times[0]
+    for axis, trial in result.dynamics.held_out.items():
+        page.heading(
+            f"{axis.title()}, held-out half",
+            f"Predicted from the commands by the fit to the first half, from {trial.band[0]:g} to "
+            f"{trial.band[1]:g} Hz. R² is {trial.explained:.2f}.",
+        )
+        traces = [
+            line(name, result.motion.times[part] - start, np.where(second, values, np.nan)[part])
+            for name, values in (("Measured", trial.measured), ("Predicted", trial.predicted))
+        ]
+        page.plot(traces, "m/s²" if axis == "thrust" else "rad/s²", f"Time (s) after {start:.2f}")
     page.heading("Assumptions")
     page.items(result.notes)
-    page.listing("vehicle.toml", vehicle_toml(result))
+    if result.has_mass:
+        page.listing("vehicle.toml", vehicle_toml(result))
     page.write(path)

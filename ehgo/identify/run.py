@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from ehgo.identify.response import AXES
 from ehgo.logs.reader import is_own_log, read_log
 from ehgo.readers.detect import read_recording
 from ehgo.readers.flight_csv import TableOptions
+from ehgo.readers.motors import TYPICAL_ARM, arm_of
 from ehgo.readers.recording import Recording
 from ehgo.readers.table import Array
 from ehgo.replay import airframe as guesses
@@ -48,8 +49,9 @@ class Identified:
         return {name: value for name, value in self.vehicle.items() if name in names}
 
     @property
-    def held_out(self) -> dict[str, float]:
-        return self.dynamics.held_out
+    def has_mass(self) -> bool:
+        """Without one, only what does not scale with it is fitted, and there is no vehicle."""
+        return "mass" in self.given
 
 
 def identify(
@@ -69,8 +71,8 @@ def identify(
         flight, stated = read_recording(path, options), stated_airframe(overrides or {})
     notes = list(flight.notes)
     if track and mocap:
-        alignment = align(track, flight.position, mocap)
-        flight = replace(flight, position=alignment.position, position_resets=None)
+        alignment = align(track, flight, mocap)
+        flight = alignment.applied_to(flight)
         notes += alignment.notes
     motion = motion_of(flight, notes)
 
@@ -81,7 +83,6 @@ def identify(
         rotors = guesses.find_rotors(flight, stated, motion.times, motion.usable)
         vehicle, given = _starting_point(flight, stated, rotors)
         notes += stated.notes
-    notes.append(f"The mass is taken as {vehicle['mass']:g} kg. Thrust and inertia scale with it.")
     refused, levers = {}, np.ones((4, motion.shares.shape[1]))
     if flight.collective_only:
         refused = dict.fromkeys(AXES[1:], "with the rates output, PX4 chose the torques")
@@ -94,6 +95,13 @@ def identify(
     result = Identified(flight, motion, dynamics, vehicle, given, notes)
     force = _take_thrust(result)
     _take_timing(result)
+    if not result.has_mass:
+        scaled = ("thrust_coefficient", *(f"{axis}_effectiveness" for axis in AXES[1:]))
+        reason = "the log has no mass. Weigh the aircraft, ready to fly, and add --mass KG"
+        result.not_excited |= dict.fromkeys(scaled, reason)
+        del result.fitted["thrust_coefficient"]
+        return result
+    notes.append(f"The mass is taken as {vehicle['mass']:g} kg. Thrust and inertia scale with it.")
     _take_torques(result, force)
     try:
         Vehicle.model_validate(result.vehicle)
@@ -106,17 +114,13 @@ def _starting_point(
     flight: Recording, stated: guesses.Airframe, rotors: Array | None
 ) -> tuple[dict[str, Any], set[str]]:
     """A whole vehicle for another autopilot's log: typical values where nobody has said."""
-    if stated.mass is None:
-        raise InputError(
-            f"{flight.path} does not hold the aircraft's mass, and thrust cannot be told from "
-            "mass. Weigh it, ready to fly, and add --mass KG."
-        )
-    arm = guesses.arm_of(rotors) if rotors is not None else stated.arm or guesses.TYPICAL_ARM
+    mass = stated.mass or 1.0
+    arm = arm_of(rotors) if rotors is not None else stated.arm or TYPICAL_ARM
     named = {4: "quad-x", 6: "hex-x", 8: "octo-x"}.get(flight.rotor_count or 0, "quad-x")
-    inertia = stated.mass * (guesses.GYRATION * arm) ** 2
+    inertia = mass * (guesses.GYRATION * arm) ** 2
     vehicle = {
         "layout": named if rotors is None else [[x, y, int(s)] for x, y, s in rotors.tolist()],
-        "mass": stated.mass,
+        "mass": mass,
         "inertia": (inertia if stated.inertia is None else stated.inertia).tolist(),
         "arm": arm,
         "thrust_coefficient": math.nan,
@@ -126,8 +130,9 @@ def _starting_point(
     }
     if not (flight.top_speed or stated.rotor_speed_max):
         stated.notes.append(
-            f"The log has no rotor speeds, so full throttle is called {guesses.TYPICAL_TOP_SPEED:g} "
-            "rad/s (vehicle.rotor_speed_max). The thrust coefficient holds only with that value."
+            "The log has no rotor speeds, so full throttle is called "
+            f"{guesses.TYPICAL_TOP_SPEED:g} rad/s (vehicle.rotor_speed_max). The thrust "
+            "coefficient holds only with that value."
         )
     given = {name for name in vehicle if getattr(stated, name, None) is not None}
     return vehicle, given | ({"layout"} if stated.rotors is not None else set())
@@ -136,14 +141,17 @@ def _starting_point(
 def _take_thrust(result: Identified) -> float:
     """Returns one rotor's full thrust (N)."""
     vehicle, motion = result.vehicle, result.motion
-    per_kg, error = steady_thrust(motion, motion.usable)
+    whole, first, second = (
+        steady_thrust(motion.lift[rows], result.dynamics.speeds[rows])
+        for rows in (motion.usable, *halves(motion.usable))
+    )
+    per_kg, error = whole
     if not per_kg > 0.0:
         raise InputError(
             f"{result.flight.path}: the rotors seem to push downward. Check --frame, and the "
             "order of the attitude's columns."
         )
-    first, second = (steady_thrust(motion, half)[0] for half in halves(motion.usable))
-    result.thrust_drift = second / first - 1.0
+    result.thrust_drift = second[0] / first[0] - 1.0
     top = result.flight.top_speed or vehicle["rotor_speed_max"]
     scale, count = vehicle["mass"] / top**2, motion.shares.shape[1]
     vehicle["thrust_coefficient"] = per_kg * scale
@@ -165,8 +173,8 @@ def _take_timing(result: Identified) -> None:
             result.fitted["delay"] = Value(fit.delays[which], errors.delays[which], "s")
             return
         reason = (
-            f"lag and delay add up to about {fit.lag + fit.delays[which]:.2g} s, but motion "
-            f"below {dynamics.band[1]:g} Hz cannot tell them apart"
+            f"lag and delay add up to about {fit.lag + fit.delays[which]:.2g} s, but the motion "
+            "is too slow or too faint to tell them apart"
         )
     result.not_excited |= dict.fromkeys(("rotor_time_constant", "delay"), reason)
 

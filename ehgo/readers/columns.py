@@ -28,13 +28,22 @@ _ALIASES = {
         axis: (axis, f"p{axis}", f"t{axis}", f"pos{axis}", f"position{axis}", f"{axis}pos", ned)
         for axis, ned in zip("xyz", ("north", "east", "down"), strict=True)
     },
-    **{f"q{p}": (f"q{p}", f"quat{p}", f"orientation{p}", f"quaternion{p}") for p in "wxyz"},
-    "voltage": ("voltage", "vbat", "batteryvoltage", "pmvbat", "pwrpmvbat"),
+    **{
+        f"q{part}": (f"q{part}", f"quat{part}", f"orientation{part}", f"quaternion{part}")
+        for part in "wxyz"
+    },
+    "voltage": ("voltage", "vbat", "batteryvoltage", "voltagev"),
     "roll": ("roll", "phi"),
     "pitch": ("pitch", "theta"),
     "yaw": ("yaw", "psi"),
     **{f"v{a}": (f"v{a}", f"vel{a}", f"velocity{a}") for a in "xyz"},
+    **{f"g{a}": (f"gyro{a}", f"g{a}", f"angularvelocity{a}", f"angvel{a}", f"w{a}") for a in "xyz"},
+    **{f"a{a}": (f"acc{a}", f"accel{a}", f"linearacceleration{a}", f"a{a}") for a in "xyz"},
 }
+_OTHER_QUANTITY = re.compile(
+    "^sp|setpoint|target|ref|des|cmd|command|goal|err|pid|ctrl|rate|gyro|ang|vel|acc|cov|var|std"
+)
+_EPOCH = 1e9  # s; Unix time is between one and ten of these until 2286
 
 
 @dataclass(frozen=True)
@@ -76,7 +85,7 @@ def named_columns(table: Table) -> list[Column]:
 
 
 def find(table: Table, columns: Sequence[Column], role: str) -> Column | None:
-    """The column that plays `role`, a key of the aliases."""
+    """The column that plays `role`, a key of the aliases, perhaps after a prefix."""
     for alias in _ALIASES[role]:
         matches = [c for c in columns if c.key == alias]
         if len(matches) > 1:
@@ -85,6 +94,12 @@ def find(table: Table, columns: Sequence[Column], role: str) -> Column | None:
                 f"both named {matches[0].heading!r}. Rename or delete one."
             )
         if matches:
+            return matches[0]
+    # Such as `field.pose.position.x` or `imu_gyro_x`. A short alias could end any heading.
+    for alias in (alias for alias in _ALIASES[role] if len(alias) > 3 and role != "t"):
+        ends = [c for c in columns if c.key.endswith(alias)]
+        matches = [c for c in ends if not _OTHER_QUANTITY.search(c.key.removesuffix(alias))]
+        if len(matches) == 1:
             return matches[0]
     return None
 
@@ -108,6 +123,8 @@ def read_times(table: Table, clock: Column) -> Array:
     """Seconds, checked to be present and never to run backward."""
     times = scaled(table, [clock], DURATIONS)[:, 0]
     check_order(table, times, "time")
+    if clock.unit is None:  # Unix time gives its unit away
+        times *= next((f for f in DURATIONS.values() if 1 < times[0] * f / _EPOCH < 10), 1.0)
     typical = float(np.median(np.diff(times)))
     if clock.unit is None and typical >= 2.0:
         raise InputError(

@@ -13,11 +13,12 @@ from ehgo.errors import InputError
 from ehgo.readers import columns as cols
 from ehgo.readers import tracks
 from ehgo.readers.frames import TO_NED, attitudes_to_ned, from_euler
-from ehgo.readers.recording import Recording, attitude_series, series
+from ehgo.readers.recording import Recording, Series, attitude_series, series
 from ehgo.readers.table import Array, Table, read_table
+from firmware_core.records import GRAVITY
 
 ROLES = ("t", "x", "y", "z", "qw", "qx", "qy", "qz", "roll", "pitch", "yaw", "vx", "vy", "vz",
-         "motors", "voltage")  # fmt: skip
+         "gx", "gy", "gz", "ax", "ay", "az", "motors", "voltage")  # fmt: skip
 _MOTOR = re.compile(r"(m|u|.*(?:motor|rotor|pwm|rpm|esc|omega|throttle)\D*)(\d{1,2})(\D*)")
 
 
@@ -53,6 +54,12 @@ def read_flight_csv(path: Path, options: TableOptions) -> Recording:
             f"{missing[0]}=HEADING. Its headings: {_listed(named)}."
         )
     notes = table.notes
+    if guessed := [
+        f"{role} is {found[0].heading!r}"
+        for role, found in roles.items()
+        if role not in {"motors", *options.columns} and found[0].key != role
+    ]:
+        notes.append(f"By their headings, {', '.join(guessed)}. If not, give --column.")
     times = cols.read_times(table, roles["t"][0])
     axes = [roles[axis][0] for axis in "xyz"]
     positions = tracks.lengths(table, axes, options.units)
@@ -75,6 +82,12 @@ def read_flight_csv(path: Path, options: TableOptions) -> Recording:
     if parts := group("vx", "vy", "vz"):
         velocities = table.numbers([part.index for part in parts]) * scale
         flight.velocity = series(times, velocities @ TO_NED[frame].T)
+    if parts := group("gx", "gy", "gz"):
+        rows = table.numbers([part.index for part in parts]) @ TO_NED[frame].T
+        flight.rates = _in_radians(series(times, rows), flight.attitude)
+    if parts := group("ax", "ay", "az"):
+        rows = table.numbers([part.index for part in parts]) @ TO_NED[frame].T
+        flight.accelerometer = _with_gravity(series(times, rows))
     if parts := group("voltage"):
         flight.voltage = series(times, table.numbers([parts[0].index]))
     if motors := roles.get("motors"):
@@ -103,6 +116,9 @@ def _assign(
     for role in ROLES:
         if role not in roles and role != "motors" and (found := cols.find(table, named, role)):
             roles[role] = [found]
+    numbered = [next((c for c in named if c.key == f"q{n}"), None) for n in range(4)]
+    if "qw" not in roles and all(numbered):  # q0 to q3, as PX4 writes them
+        roles |= {f"q{part}": [c] for part, c in zip("wxyz", numbered, strict=True) if c}
     if "motors" not in roles:
         roles["motors"] = _motor_columns(table, named)
     return roles
@@ -161,6 +177,24 @@ def _angles(table: Table, parts: list[cols.Column], notes: list[str]) -> Array:
         "If not, say so: --column 'roll=roll (deg)' or (rad)."
     )
     return np.radians(angles) if in_degrees else angles
+
+
+def _in_radians(rates: Series | None, attitude: Series | None) -> Series | None:
+    """Body rates in rad/s or deg/s, told apart by how fast the attitude turns."""
+    if rates is None or attitude is None:
+        return None
+    turning = 2.0 * np.gradient(attitude.values, attitude.times, axis=0)
+    ours, theirs = (np.percentile(np.linalg.norm(r, axis=1), 90) for r in (turning, rates.values))
+    return Series(rates.times, np.radians(rates.values)) if theirs > 8.0 * ours else rates
+
+
+def _with_gravity(readings: Series | None) -> Series | None:
+    """An accelerometer in m/s^2, g or mg. Columns that do not feel gravity are something else."""
+    if readings is None:
+        return None
+    usual = -float(np.median(readings.values[:, 2]))
+    factors = (f for f in (1.0, GRAVITY, GRAVITY / 1e3) if 0.7 < usual * f / GRAVITY < 1.5)
+    return next((Series(readings.times, readings.values * factor) for factor in factors), None)
 
 
 def _add_motors(

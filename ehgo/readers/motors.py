@@ -1,11 +1,16 @@
 """The motor orders and throttle curves of common autopilots."""
 
+from pathlib import Path
+
 import numpy as np
 
+from ehgo.errors import InputError
 from ehgo.readers.table import Array
 
+TYPICAL_ARM = 0.25  # m
 # MAV_TYPE to rotor count; None where the type does not say.
-MULTIROTORS = {2: 4, 13: 6, 14: 8, 15: 3, 29: 12, 35: 10, 43: None}
+_MULTIROTORS = {0: None, 2: 4, 13: 6, 14: 8, 15: 3, 29: 12, 35: 10, 43: None}
+_OTHERS = {1: "an aeroplane", 3: "a helicopter", 4: "a helicopter", 10: "a rover", 11: "a boat"}
 
 # Bearings in degrees clockwise from the nose, and the sign of each rotor's yaw torque.
 # PX4 and ArduPilot number these frames alike.
@@ -22,12 +27,27 @@ _ORDERS = {
 }
 
 
+def rotor_count_of(path: Path, mav_type: int) -> int | None:
+    """Refuses a vehicle that is no multirotor."""
+    if mav_type not in _MULTIROTORS:
+        kind = "a VTOL" if 19 <= mav_type <= 25 else _OTHERS.get(mav_type, "another vehicle")
+        raise InputError(
+            f"{path} has no usable multirotor flight: it is from {kind} (MAV_TYPE {mav_type})."
+        )
+    return _MULTIROTORS[mav_type]
+
+
+def arm_of(rotors: Array) -> float:
+    return float(np.hypot(rotors[:, 0], rotors[:, 1]).mean())
+
+
 def standard_rotors(frame: str) -> Array:
-    """Rows of x, y and yaw-torque sign, on arms one unit long."""
+    """Rows of x, y (m, FRD) and yaw-torque sign, on arms of a typical length."""
     degrees, spins = _ORDERS[frame]
     bearings = np.radians(degrees)
     signs = [1.0 if spin == "+" else -1.0 for spin in spins]
-    return np.column_stack([np.cos(bearings), np.sin(bearings), signs]).round(12)
+    places = TYPICAL_ARM * np.array([np.cos(bearings), np.sin(bearings)])
+    return np.column_stack([*places, signs]).round(12)
 
 
 def standard_frames(count: int) -> list[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ehgo.errors import InputError
 from ehgo.readers.table import Array
 
 Mask = NDArray[np.bool_]
@@ -32,6 +33,13 @@ class Series:
     def at(self, times: Array) -> Array:
         """Interpolated linearly."""
         return np.column_stack([np.interp(times, self.times, c) for c in self.values.T])
+
+    def averaged(self, times: Array, width: float) -> Array:
+        """The mean over `width` seconds around each time, which keeps vibration from aliasing."""
+        areas = 0.5 * (self.values[1:] + self.values[:-1]) * np.diff(self.times)[:, None]
+        total = Series(self.times, np.pad(areas.cumsum(axis=0), ((1, 0), (0, 0))))
+        inside = times.clip(self.times[0] + width / 2, self.times[-1] - width / 2)
+        return (total.at(inside + width / 2) - total.at(inside - width / 2)) / width
 
     def held(self, times: Array) -> Array:
         """The newest row at each time."""
@@ -70,6 +78,7 @@ class Recording:
     path: Path
     source: str  # in words, such as "PX4 v1.14.0 ULog"
     position: Series  # m, NED
+    position_known: Series | None = None  # by axis, 0 while `position` is a mere placeholder
     attitude: Series | None = None  # w, x, y, z
     motors: Series | None = None  # commanded rotor speeds, as shares of the top speed
     rotor_count: int | None = None
@@ -81,6 +90,26 @@ class Recording:
     attitude_resets: Array | None = None  # s
     velocity: Series | None = None  # the autopilot's own: for comparison, never an input
     rates: Series | None = None  # rad/s, FRD; likewise
+    hover_thrust: Series | None = None  # share of full thrust; likewise
+    gyroscope: Series | None = None  # rad/s, FRD, unfiltered
+    accelerometer: Series | None = None  # m/s^2, FRD; about (0, 0, -9.8) in a hover
     voltage: Series | None = None
     notes: list[str] = field(default_factory=list)  # what was assumed
     damage: list[str] = field(default_factory=list)  # what the file has lost
+
+    def known(self, times: Array) -> Mask:
+        """Which axes of the position mean something at each time."""
+        if self.position_known is None:
+            return np.ones((len(times), 3), dtype=bool)
+        return self.position_known.at(times) > 0.999
+
+
+def without_position(path: Path, source: str, attitude: Series | None) -> Recording:
+    """A flight that still shows how the aircraft turned."""
+    if attitude is None:
+        raise InputError(
+            f"{path} has no usable flight: it holds neither position nor attitude. "
+            "It may be cut off before its data."
+        )
+    nothing = Series(attitude.times, np.zeros((len(attitude.times), 3)))
+    return Recording(path, source, nothing, position_known=nothing)

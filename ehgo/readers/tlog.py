@@ -12,13 +12,13 @@ from pymavlink.dialects.v20 import common as mavlink
 from ehgo.errors import InputError
 from ehgo.readers import px4
 from ehgo.readers.frames import from_euler
-from ehgo.readers.motors import MULTIROTORS, speed_share, standard_rotors
-from ehgo.readers.recording import Recording, attitude_series, series
+from ehgo.readers.motors import TYPICAL_ARM, rotor_count_of, speed_share, standard_rotors
+from ehgo.readers.recording import Recording, Series, attitude_series, series, without_position
 from ehgo.readers.table import Array
 from ehgo.text import read_bytes
 
 MAX_BYTES = 250_000_000
-RECORD = re.compile(rb"\x00(?=[\x00-\x0e].{6}[\xfd\xfe].{7})", re.DOTALL)  # a time before 2100
+_RECORD = re.compile(rb"\x00(?=[\x00-\x0e].{6}[\xfd\xfe].{7})", re.DOTALL)  # a time before 2100
 
 _EARTH_RADIUS = 6_371_000.0  # m
 _FIELDS = {
@@ -34,6 +34,7 @@ _FIELDS = {
     "SERVO_OUTPUT_RAW": ("time_usec", "port", *(f"servo{n}_raw" for n in range(1, 17))),
 }  # fmt: skip
 _WANTED = {getattr(mavlink, f"MAVLINK_MSG_ID_{name}") for name in (*_FIELDS, "PARAM_VALUE")}
+_AUTOPILOTS = {mavlink.MAV_AUTOPILOT_PX4: "PX4", mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA: "ArduPilot"}
 _ARDUPILOT_FRAMES = {4: "quad", 6: "hex", 8: "octo"}
 
 Messages = dict[str, Array]  # by type: rows of the time, then the fields above
@@ -42,51 +43,60 @@ Messages = dict[str, Array]  # by type: rows of the time, then the fields above
 def read_tlog(path: Path) -> Recording:
     messages, parameters = _autopilot_messages(path)
     kind, autopilot = (int(value) for value in messages["HEARTBEAT"][-1, 1:3])
-    if kind not in MULTIROTORS:
-        raise InputError(f"{path} has no usable multirotor flight: its MAV_TYPE is {kind}.")
-    boots = _use_boot_clock(messages)
+    count, boots = rotor_count_of(path, kind), _use_boot_clock(messages)
     beats = messages["HEARTBEAT"]
     armed = series(beats[:, 0], beats[:, 3].astype(int) & mavlink.MAV_MODE_FLAG_SAFETY_ARMED > 0, 1)
     if armed is None or not armed.values.any():
         raise InputError(f"{path} has no usable flight: the vehicle was never armed.")
 
-    notes = ["Times are Unix time, spaced by the autopilot's clock and not by the radio's delays."]
-    if boots > 1:
-        notes.append(f"The autopilot restarted {boots - 1} times.")
-    local = messages["LOCAL_POSITION_NED"]
-    fixes = _flattened(messages["GLOBAL_POSITION_INT"])
-    if armed.held(local[:, 0]).sum() < 0.8 * armed.held(fixes[:, 0]).sum():
-        local = fixes
-        notes.append("Position is GLOBAL_POSITION_INT, from the first fix and the home altitude.")
-    position = series(local[:, 0], local[:, 2:5])
-    if position is None:
-        raise InputError(f"{path} has no usable flight: it holds no position messages with a fix.")
-
-    is_px4 = autopilot == mavlink.MAV_AUTOPILOT_PX4
-    source = "PX4 telemetry log" if is_px4 else "ArduPilot or other telemetry log"
-    flight = Recording(path, source, position, rotor_count=MULTIROTORS[kind], notes=notes)
-    flight.velocity, flight.in_air = series(local[:, 0], local[:, 5:8]), armed
-    states = messages["EXTENDED_SYS_STATE"]
-    if (states[:, 1] > mavlink.MAV_LANDED_STATE_ON_GROUND).any():
-        flight.in_air = series(states[:, 0], states[:, 1] > mavlink.MAV_LANDED_STATE_ON_GROUND, 1)
     euler, turns = messages["ATTITUDE"], messages["ATTITUDE_QUATERNION"]
     if len(euler) > len(turns):
         turns = np.column_stack([euler[:, :2], from_euler(euler[:, 2:5]), euler[:, 5:]])
-    flight.attitude = attitude_series(turns[:, 0], turns[:, 2:6])
-    flight.rates = series(turns[:, 0], turns[:, 6:])
+    attitude = attitude_series(turns[:, 0], turns[:, 2:6])
+    source = f"{_AUTOPILOTS.get(autopilot, 'MAVLink')} telemetry log"
+    flight = _located(path, source, messages, armed) or without_position(path, source, attitude)
+    flight.attitude, flight.rates = attitude, series(turns[:, 0], turns[:, 6:])
+    flight.rotor_count, flight.in_air = count, armed
+    flight.notes.append("Times are Unix time, spaced by the autopilot's clock, not the radio's.")
+    if boots > 1:
+        flight.notes.append(f"The log spans {boots} starts of the autopilot.")
+    states = messages["EXTENDED_SYS_STATE"]
+    if (states[:, 1] > mavlink.MAV_LANDED_STATE_ON_GROUND).any():
+        flight.in_air = series(states[:, 0], states[:, 1] > mavlink.MAV_LANDED_STATE_ON_GROUND, 1)
+    if armed.values[-1, 0]:
+        flight.damage.append("The log ends while armed: it was cut short, or the link was lost.")
     status = messages["SYS_STATUS"]
-    status = status[status[:, 1] != 0xFFFF]  # the value for "not measured"
+    status = status[(status[:, 1] > 0) & (status[:, 1] < 0xFFFF)]  # either means "not measured"
     flight.voltage = series(status[:, 0], status[:, 1] / 1000.0)
-    (_add_px4_motors if is_px4 else _add_ardupilot_motors)(
-        flight, messages["SERVO_OUTPUT_RAW"], parameters
-    )
+    add_motors = _add_px4_motors if autopilot == mavlink.MAV_AUTOPILOT_PX4 else _add_other_motors
+    add_motors(flight, messages["SERVO_OUTPUT_RAW"], parameters)
+    return flight
+
+
+def _located(path: Path, source: str, messages: Messages, armed: Series) -> Recording | None:
+    """From the local position, or else from GPS fixes, or else from the height alone."""
+    rows, reports, notes = messages["LOCAL_POSITION_NED"], messages["GLOBAL_POSITION_INT"], []
+    fixed = (reports[:, 2] != 0) | (reports[:, 3] != 0)
+    if armed.held(rows[:, 0]).sum() < 0.8 * armed.held(reports[fixed, 0]).sum():
+        rows = _flattened(reports[fixed])
+        notes.append("Position is GLOBAL_POSITION_INT, from the first fix and the home altitude.")
+    height_only = not armed.held(rows[:, 0]).any()
+    if height_only:
+        rows = _flattened(reports)
+    position = series(rows[:, 0], rows[:, 2:5])
+    if position is None:
+        return None
+    flight = Recording(path, source, position, notes=notes)
+    flight.velocity = series(rows[:, 0], rows[:, 5:8])
+    if height_only:
+        flight.position_known = Series(position.times[:1], np.array([[0.0, 0.0, 1.0]]))
     return flight
 
 
 def _packets(raw: bytes) -> Iterator[tuple[float, Any]]:
     """The wanted messages. Searching for each record's start steps over garbage of any length."""
     parser, resume = mavlink.MAVLink(None), 0
-    for match in RECORD.finditer(raw):
+    for match in _RECORD.finditer(raw):
         start = match.start() + 8
         if match.start() < resume:
             continue
@@ -127,12 +137,13 @@ def _autopilot_messages(path: Path) -> tuple[Messages, dict[str, float]]:
     }
     # PX4 sends an integer parameter's bytes inside the float; ArduPilot converts the value.
     bytewise = messages["HEARTBEAT"][-1, 2] == mavlink.MAV_AUTOPILOT_PX4
-    return messages, {
+    parameters = {
         name: float(np.float32(value).view(np.int32))
         if bytewise and kind == mavlink.MAV_PARAM_TYPE_INT32
         else value
         for name, (value, kind) in settings[sender].items()
     }
+    return messages, {name: value for name, value in parameters.items() if abs(value) < 1e10}
 
 
 def _use_boot_clock(messages: Messages) -> int:
@@ -162,7 +173,6 @@ def _use_boot_clock(messages: Messages) -> int:
 
 def _flattened(fixes: Array) -> Array:
     """GLOBAL_POSITION_INT rows in the layout and units of LOCAL_POSITION_NED."""
-    fixes = fixes[(fixes[:, 2] != 0) | (fixes[:, 3] != 0)]
     degrees = (fixes[:, 2:4] - fixes[:1, 2:4]) / 1e7
     north, east = np.radians((degrees + 180.0) % 360.0 - 180.0).T * _EARTH_RADIUS
     east = east * np.cos(np.radians(fixes[:, 2] / 1e7))
@@ -170,20 +180,14 @@ def _flattened(fixes: Array) -> Array:
 
 
 def _add_px4_motors(flight: Recording, servos: Array, parameters: dict[str, float]) -> None:
-    flight.rotors = px4.geometry(parameters, flight.rotor_count, flight.notes)
-    if flight.rotors is not None:
-        flight.rotor_count = len(flight.rotors)
-    if not flight.rotor_count or len(servos) == 0:
-        return
-    bank, outputs = px4.motor_outputs(parameters, flight.rotor_count)
-    ports = [servos[servos[:, 2] == port] for port in np.unique(servos[:, 2])]
-    servos = max(ports, key=lambda rows: rows[:, 3:][:, outputs].std(axis=0).min())
-    signal = px4.output_signal(servos[:, 3:][:, outputs], parameters, bank, flight.notes)
-    curve = px4.thrust_curve(parameters, flight.notes)
-    flight.motors = series(servos[:, 0], speed_share(signal, curve))
+    if outputs := px4.describe_motors(flight, parameters):
+        ports = [servos[servos[:, 2] == port] for port in np.unique(servos[:, 2])]
+        banks = [(rows[:, 0], rows[:, 3:][:, outputs.pins]) for rows in ports]
+        flight.motors = px4.motor_speeds(banks, outputs, parameters, flight.notes)
 
 
-def _add_ardupilot_motors(flight: Recording, servos: Array, parameters: dict[str, float]) -> None:
+def _add_other_motors(flight: Recording, servos: Array, parameters: dict[str, float]) -> None:
+    """By ArduPilot's parameters, or its defaults."""
     count, servos = flight.rotor_count, servos[servos[:, 2] == 0]
     if not count or len(servos) == 0:
         return
@@ -204,5 +208,5 @@ def _add_ardupilot_motors(flight: Recording, servos: Array, parameters: dict[str
     # Classes 1 to 3 are the flat quad, hexa and octa; the rest have other orders.
     if shape and count in _ARDUPILOT_FRAMES and parameters.get("FRAME_CLASS", 1) <= 3:
         frame = f"{_ARDUPILOT_FRAMES[count]} {shape}"
-        flight.rotors = standard_rotors(frame) * (0.25, 0.25, 1.0)
-        flight.notes.append(f"The parameters name a {frame}; its arms are taken as 0.25 m.")
+        flight.rotors = standard_rotors(frame)
+        flight.notes.append(f"The parameters name a {frame}; its arms are taken as {TYPICAL_ARM} m.")

@@ -1,159 +1,91 @@
 """PX4's flight logs, 1.11 to 1.16."""
 
-import contextlib
-import io
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from pyulog import ULog
 
 from ehgo.errors import InputError
-from ehgo.readers import px4
-from ehgo.readers.motors import MULTIROTORS, speed_share
-from ehgo.readers.recording import Recording, Series, attitude_series, series
-from ehgo.readers.table import Array
-
-Topic = dict[str, Any]
+from ehgo.readers import px4, ulog_motors
+from ehgo.readers.motors import rotor_count_of
+from ehgo.readers.recording import Recording, Series, attitude_series, series, without_position
+from ehgo.readers.ulog_topics import Contents, Topic, read_topics
 
 _TOPICS = [
     "actuator_armed",
-    "actuator_motors",
-    "actuator_outputs",
     "battery_status",
+    "hover_thrust_estimate",
+    "sensor_combined",
     "vehicle_angular_velocity",
     "vehicle_attitude",
     "vehicle_land_detected",
     "vehicle_local_position",
+    *ulog_motors.TOPICS,
 ]
 
 
-def open_ulog(path: Path, *, header_only: bool = False) -> Any:
-    try:
-        with contextlib.redirect_stdout(io.StringIO()), path.open("rb") as file:  # pyulog prints
-            return ULog(file, _TOPICS, parse_header_only=header_only)
-    except Exception as error:  # pyulog's errors for a damaged file have no common type
-        raise InputError(
-            f"{path} is damaged or cut off before its data ({error}). Download it again."
-        ) from None
-
-
 def read_ulog(path: Path) -> Recording:
-    log = open_ulog(path)
-    parameters = log.initial_parameters
-    topics: dict[str, list[Topic]] = {}
-    for dataset in sorted(log.data_list, key=lambda dataset: dataset.multi_id):
-        topics.setdefault(dataset.name, []).append(_credible(dataset.data))
-    first = {name: instances[0] for name, instances in topics.items()}
-    if "vehicle_local_position" not in first:
-        raise InputError(
-            f"{path} has no usable flight: it holds no vehicle_local_position. "
-            "It may be cut off before its data, or logged with another SDLOG_PROFILE."
-        )
-    kind = int(parameters.get("MAV_TYPE", 0))
-    if kind and kind not in MULTIROTORS:
-        what = "a VTOL" if 19 <= kind <= 25 else "another kind of vehicle"
-        raise InputError(
-            f"{path} has no usable multirotor flight: it is from {what} (MAV_TYPE {kind})."
-        )
-    if "actuator_armed" in first and not first["actuator_armed"]["armed"].any():
+    log = read_topics(path, _TOPICS)
+    count = rotor_count_of(path, px4.vehicle_type(log.parameters))
+    arming, landing = log.first("actuator_armed"), log.first("vehicle_land_detected")
+    armed = arming.flag("armed") if arming else None
+    if armed and not armed.values.any():
         raise InputError(f"{path} has no usable flight: the vehicle was never armed.")
 
-    local = first["vehicle_local_position"]
-    valid = (local.get("xy_valid", 1) != 0) & (local.get("z_valid", 1) != 0)
-    position = series(_times(local), np.where(np.c_[valid], _fields(local, "x", "y", "z"), np.nan))
-    if position is None:
-        raise InputError(
-            f"{path} has no usable flight: PX4 never had a valid position (xy_valid). "
-            "Replay needs a flight with GPS, optical flow or motion capture."
-        )
-    source = " ".join(filter(None, ["PX4", log.get_version_info_str(), "ULog"]))
-    flight = Recording(path, source, position, rotor_count=MULTIROTORS.get(kind))
-    flight.velocity = series(_times(local)[valid], _fields(local, "vx", "vy", "vz")[valid])
-    flight.position_resets = _position_resets(local)
-    if attitude := first.get("vehicle_attitude"):
-        flight.attitude = attitude_series(_times(attitude), _array(attitude, "q", 4))
-        flight.attitude_resets = _times(attitude)[_changes(attitude, "quat_reset_counter")]
-    if gyro := first.get("vehicle_angular_velocity"):
-        flight.rates = series(_times(gyro), _array(gyro, "xyz", 3))
-    if battery := first.get("battery_status"):
-        flight.voltage = series(_times(battery), _fields(battery, "voltage_v"))
-    if land := first.get("vehicle_land_detected"):
-        flight.in_air = series(_times(land), land["landed"] == 0, least=1)
-    elif armed := first.get("actuator_armed"):
-        flight.in_air = series(_times(armed), armed["armed"] != 0, least=1)
-
-    flight.rotors = px4.geometry(parameters, flight.rotor_count, flight.notes)
-    if flight.rotors is not None:
-        flight.rotor_count = len(flight.rotors)
-    _add_motors(flight, topics, parameters)
-    if log.dropouts:
-        lost = sum(dropout.duration for dropout in log.dropouts) / 1000.0
-        flight.damage.append(f"The logger dropped data {len(log.dropouts)} times ({lost:.1f} s).")
-    if log.file_corruption:
-        flight.damage.append("Part of the file is corrupt and was skipped.")
+    source = " ".join(filter(None, ["PX4", log.release, "ULog"]))
+    turns = log.first("vehicle_attitude")
+    attitude = attitude_series(turns.sampled, turns.array("q", 4)) if turns else None
+    flight = _located(path, source, log.first("vehicle_local_position"))
+    flight = flight or without_position(path, source, attitude)
+    flight.attitude, flight.rotor_count, flight.damage = attitude, count, log.damage
+    flight.in_air = landing.flag("landed", False) if landing else armed
+    if turns:
+        flight.attitude_resets = turns.sampled[turns.steps("quat_reset_counter") > 0]
+    _add_sensors(flight, log)
+    ulog_motors.add_motors(flight, log)
+    if armed and flight.in_air and armed.values[-1, 0] and flight.in_air.values[-1, 0]:
+        flight.damage.append("The log ends in flight: it was cut short, or power was lost.")
     return flight
 
 
-def _credible(topic: Topic) -> Topic:
-    """In time order, without the rows whose stamp is unset or corrupt."""
-    stamps = topic["timestamp"].astype(float)
-    low, high = np.percentile(stamps, [10, 90])
-    margin = high - low + 600e6
-    keep = np.flatnonzero((stamps > max(low - margin, 0.0)) & (stamps < high + margin))
-    keep = keep[np.argsort(stamps[keep], kind="stable")]
-    return {name: values[keep] for name, values in topic.items()}
+def _located(path: Path, source: str, local: Topic | None) -> Recording | None:
+    if local is None:
+        return None
+    times, positions = local.sampled, local.fields("x", "y", "z")
 
+    def valid(across: str, down: str) -> np.ndarray:
+        return np.column_stack([local.field(name, 1.0) > 0 for name in (across, across, down)])
 
-def _times(topic: Topic) -> Array:
-    """When each row was true: its sample time where the topic has one, else when it was sent."""
-    sent = topic["timestamp"] / 1e6
-    sampled = topic.get("timestamp_sample", topic["timestamp"]) / 1e6
-    return np.where(abs(sent - sampled) < 0.5, sampled, sent)
-
-
-def _fields(topic: Topic, *names: str) -> Array:
-    missing = np.full(len(topic["timestamp"]), np.nan)
-    with np.errstate(invalid="ignore"):  # signalling NaNs in a corrupt file
-        return np.column_stack([topic.get(name, missing) for name in names]).astype(float)
-
-
-def _array(topic: Topic, name: str, length: int) -> Array:
-    return _fields(topic, *(f"{name}[{index}]" for index in range(length)))
-
-
-def _changes(topic: Topic, counter: str) -> Any:
-    values = topic.get(counter, np.zeros(len(topic["timestamp"])))
-    return np.diff(values, prepend=values[:1]) != 0
+    known = valid("xy_valid", "z_valid") & np.isfinite(positions)
+    position = series(times, np.nan_to_num(positions))
+    if position is None or not known.any():
+        return None
+    flight = Recording(path, source, position, position_known=series(times, known))
+    trusted = valid("v_xy_valid", "v_z_valid")[:, known.any(axis=0)].all(axis=1)
+    velocities = np.where(known.any(axis=0), local.fields("vx", "vy", "vz"), 0.0)
+    flight.velocity = series(times[trusted], velocities[trusted])
+    flight.position_resets = _position_resets(local)
+    return flight
 
 
 def _position_resets(local: Topic) -> Series | None:
-    across, down = _changes(local, "xy_reset_counter"), _changes(local, "z_reset_counter")
-    jumps = _fields(local, "delta_xy[0]", "delta_xy[1]", "delta_z") * np.c_[across, across, down]
-    return series(_times(local)[across | down], jumps[across | down], least=1)
+    across, down = local.steps("xy_reset_counter"), local.steps("z_reset_counter")
+    resets = np.c_[across, across, down]
+    # A row holds only the latest reset. Where it follows several, the whole step is taken as one.
+    positions = local.fields("x", "y", "z")
+    jumps = np.where(resets == 1, local.fields("delta_xy[0]", "delta_xy[1]", "delta_z"), 0.0)
+    jumps = np.where(resets > 1, np.diff(positions, axis=0, prepend=positions[:1]), jumps)
+    return series(local.sampled[resets.any(axis=1)], jumps[resets.any(axis=1)], least=1)
 
 
-def _add_motors(flight: Recording, topics: dict[str, list[Topic]], parameters: Any) -> None:
-    if "actuator_motors" in topics:
-        topic = topics["actuator_motors"][0]
-        thrusts = _array(topic, "control", 12)  # shares of full thrust; NaN is a stopped motor
-        count = flight.rotor_count or int(np.isfinite(thrusts).any(axis=0).sum())
-        thrusts = np.nan_to_num(thrusts[:, :count]).clip(0.0, 1.0)
-        if thrusts.any():
-            px4.thrust_curve(parameters, flight.notes)
-            flight.rotor_count = count
-            flight.motors = series(topic["timestamp"] / 1e6, np.sqrt(thrusts))
-            return
-    if flight.rotor_count and "actuator_outputs" in topics:
-        bank, outputs = px4.motor_outputs(parameters, flight.rotor_count)
-        names = [f"output[{output}]" for output in outputs]
-        # Instances are numbered as their drivers start. In the motors' own, every output moves.
-        topic = max(
-            topics["actuator_outputs"],
-            key=lambda topic: np.nan_to_num(_fields(topic, *names)).std(axis=0).min(),
-        )
-        raw = np.nan_to_num(_fields(topic, *names))
-        if raw.std(axis=0).min() > 0.0:
-            signal = px4.output_signal(raw, parameters, bank, flight.notes)
-            speeds = speed_share(signal, px4.thrust_curve(parameters, flight.notes))
-            flight.motors = series(topic["timestamp"] / 1e6, speeds)
+def _add_sensors(flight: Recording, log: Contents) -> None:
+    if rates := log.first("vehicle_angular_velocity"):
+        flight.rates = series(rates.sampled, rates.array("xyz", 3))
+    if imu := log.first("sensor_combined"):
+        flight.gyroscope = series(imu.sent, imu.array("gyro_rad", 3))
+        flight.accelerometer = series(imu.sent, imu.array("accelerometer_m_s2", 3))
+    for battery in log.topics.get("battery_status", []):
+        volts = battery.field("voltage_v")  # 0 if unknown
+        flight.voltage = flight.voltage or series(battery.sent[volts > 0.0], volts[volts > 0.0])
+    if hover := log.first("hover_thrust_estimate"):
+        valid = hover.field("valid", 1.0) > 0
+        flight.hover_thrust = series(hover.sent[valid], hover.field("hover_thrust")[valid])

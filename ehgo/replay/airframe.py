@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ehgo.errors import InputError
-from ehgo.readers.motors import standard_frames, standard_rotors
+from ehgo.readers.motors import TYPICAL_ARM, arm_of, standard_frames, standard_rotors
 from ehgo.readers.recording import Mask, Recording
 from ehgo.readers.table import Array
-from ehgo.replay.signals import rotations, shrunk, smoothed
+from ehgo.replay.inertial import body_rates
+from ehgo.replay.signals import shrunk, smoothed
 from firmware_core import design
 from firmware_core.records import DT, GRAVITY
 
-TYPICAL_ARM = 0.25  # m
 TYPICAL_TOP_SPEED = 1000.0  # rad/s; only its product with the thrust coefficient matters
 TYPICAL_TIME_CONSTANT = 0.05  # s
 TYPICAL_TORQUE_RATIO = 0.06  # of the arm
@@ -40,10 +40,6 @@ class Airframe:
         return flight.top_speed or self.rotor_speed_max or TYPICAL_TOP_SPEED
 
 
-def arm_of(rotors: Array) -> float:
-    return float(np.hypot(rotors[:, 0], rotors[:, 1]).mean())
-
-
 def find_rotors(flight: Recording, stated: Airframe, times: Array, flying: Mask) -> Array | None:
     """The geometry in metres, or None if nothing tells which motor is where."""
     rotors = stated.rotors
@@ -68,22 +64,23 @@ def _rotors_from_motion(
 ) -> Array | None:
     """The usual motor order whose torques best match how the aircraft turned."""
     motors, attitude = flight.motors, flight.attitude
-    if motors is None or attitude is None or min(motors.rate, attitude.rate) < LEAST_MOTOR_RATE:
+    if motors is None or attitude is None or motors.rate < LEAST_MOTOR_RATE:
         return None
+    rates, rate = body_rates(flight, attitude, times, flying)
     usable = shrunk(flying & motors.covers(times) & attitude.covers(times), 0.5)
-    if usable.sum() * DT < 2.0:
+    if rate < LEAST_MOTOR_RATE or usable.sum() * DT < 2.0:
         return None
     count = motors.values.shape[1]
     orders = {f"{name} in PX4's order": standard_rotors(name) for name in standard_frames(count)}
     for name, (rotors, _) in design.LAYOUTS.items():
         if rotors == count:
-            orders[f"{name}, clockwise from the front right"] = design.named_rotors(name, 1.0)
+            orders[f"{name}, clockwise from the front right"] = design.named_rotors(name, TYPICAL_ARM)
 
     def band(rows: Array) -> Array:
         rows = smoothed(rows, 12.0) - smoothed(rows, 5.0)
         return np.asarray(rows[usable] / (np.linalg.norm(rows[usable], axis=0) + 1e-12))
 
-    turning = band(np.gradient(body_rates(attitude.at(times)), DT, axis=0))
+    turning = band(np.gradient(rates, DT, axis=0))
     delayed = [motors.at(times - lag) ** 2 for lag in (0.03, 0.08, 0.15)]
     matches = {}
     for name, rotors in orders.items():
@@ -97,17 +94,12 @@ def _rotors_from_motion(
         f"The motors are taken as {best}: that order best explains roll and pitch (correlation "
         f"{matches[best][:2].mean():.2f}). Arms are {TYPICAL_ARM} m unless vehicle.arm is set."
     )
-    return orders[best] * [TYPICAL_ARM, TYPICAL_ARM, -1.0 if matches[best][2] < -0.1 else 1.0]
-
-
-def body_rates(attitudes: Array) -> Array:
-    """rad/s, FRD, at each tick, by central differences."""
-    turns = rotations(attitudes)
-    steps = (turns[:-1].inv() * turns[1:]).as_rotvec() / DT
-    return np.vstack([steps[:1], 0.5 * (steps[1:] + steps[:-1]), steps[-1:]])
+    return orders[best] * [1.0, 1.0, -1.0 if matches[best][2] < -0.1 else 1.0]
 
 
 def hover_scale(shares: Array, down: Array, flying: Mask) -> float:
     """Full thrust of one rotor per kg (N/kg), such that the rotors usually carry the weight."""
-    lift = smoothed((shares**2).sum(axis=1) * down, 3.0)
-    return GRAVITY / max(float(np.median(lift[flying])), 1e-3)
+    upright = flying & (down > 0.5)  # after a crash it may lie on its back, rotors turning
+    lift = smoothed((shares**2).sum(axis=1) * down.clip(0.5), 3.0)
+    usual = float(np.median(lift[upright if upright.any() else flying]))
+    return GRAVITY / max(usual, 0.02 * shares.shape[1])

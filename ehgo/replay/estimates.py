@@ -32,6 +32,14 @@ class Estimates:
     limits: list[str] = field(default_factory=list)  # what the data cannot support
 
     @property
+    def origin(self) -> float:
+        """Subtracted from times that people read: Unix time is too long for that."""
+        return float(self.times[0]) if self.times[0] > 1e6 else 0.0
+
+    def moment(self, time: float) -> str:
+        return f"{time - self.origin:.1f} s"
+
+    @property
     def force(self) -> Array:
         """The disturbance in N, NED; NaN without a mass."""
         return np.asarray(self.rows["disturbance"] * (self.mass or np.nan))
@@ -44,7 +52,7 @@ class Estimates:
 
 
 def write_csv(estimates: Estimates, path: Path) -> None:
-    """One row for each tick that has a position. What is not known is an empty cell."""
+    """One row a tick, but none in a dropout of position. What is not known is `nan`."""
     rows = estimates.rows
     groups = {
         "": rows["position"],
@@ -55,14 +63,14 @@ def write_csv(estimates: Estimates, path: Path) -> None:
         "force_": estimates.force,
         "torque_": estimates.torque,
     }
-    headings = ["t", *(prefix + axis for prefix in groups for axis in "xyz")]
-    line = ",".join(["%.4f"] + ["%.5f"] * 3 + ["%.6g"] * (len(headings) - 4)) + "\n"
-    known = np.flatnonzero(np.isfinite(rows["position"][:, 0]))
+    headings = ["t", *(prefix + axis for prefix in groups for axis in "xyz"), "airborne"]
+    line = ",".join(["%.4f", *["%.5f"] * 3, *["%.6g"] * (len(headings) - 4)]) + "\n"
+    located = np.isfinite(rows["position"]).any(axis=1)
+    known = np.flatnonzero(located | ~located.any())
     with path.open("x", encoding="utf-8", newline="") as file:
-        file.write(",".join([*headings, "airborne"]) + "\n")
-        line = line.replace("\n", ",%d\n")
+        file.write(",".join(headings) + "\n")
         for start in range(0, len(known), CHUNK):
             part = known[start : start + CHUNK]
             columns = (estimates.times, *groups.values(), estimates.airborne)
             table = np.column_stack([column[part] for column in columns]).tolist()
-            file.write("".join(line % tuple(row) for row in table).replace("nan", ""))
+            file.write("".join(line % tuple(row) for row in table))

@@ -5,36 +5,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ehgo.readers.motors import arm_of
 from ehgo.readers.recording import Recording
 from ehgo.replay.estimates import Estimates
-from ehgo.replay.signals import runs, smoothed
+from ehgo.replay.signals import runs, smoothed, upset, without_resets
 from firmware_core import design
 from firmware_core.records import DT, GRAVITY
 
 _LEAST_FLIGHT = 3.0  # s in the air before averages mean anything
-_COMPASS = (
-    "north",
-    "north-east",
-    "east",
-    "south-east",
-    "south",
-    "south-west",
-    "west",
-    "north-west",
-)
+_COMPASS = ("north", "north-east", "east", "south-east",
+            "south", "south-west", "west", "north-west")  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Finding:
-    kind: str  # battery-sag, battery-sensor, wind, imbalance, saturation, dropouts, resets, low
+    kind: str  # the name of the check that found it, such as battery-sag
     text: str
 
 
 def findings(flight: Recording, estimates: Estimates) -> list[Finding]:
-    checks = [_dropouts, _resets]
+    checks = [_upset, _dropouts, _estimator]
     if estimates.airborne.sum() * DT >= _LEAST_FLIGHT:
-        checks = [_low, _battery, _wind, _imbalance, _saturation, *checks]
+        checks = [_low, _battery_sensor, _battery_sag, _wind, _imbalance, _saturation, *checks]
     return [finding for check in checks if (finding := check(flight, estimates))]
+
+
+def _times(count: int) -> str:
+    return {1: "once", 2: "twice"}.get(count, f"{count} times")
 
 
 def _low(flight: Recording, estimates: Estimates) -> Finding | None:
@@ -42,30 +39,42 @@ def _low(flight: Recording, estimates: Estimates) -> Finding | None:
     known = np.isfinite(depth)
     if not (known & ~flying).any() or not (known & flying).any():
         return None
-    if abs(np.median(depth[known & ~flying]) - np.percentile(depth[known & flying], 25)) > 0.15:
+    floor = np.median(depth[known & ~flying])
+    if np.percentile(abs(depth[known & flying] - floor), 75) > 0.15:
         return None
     text = "The aircraft was mostly within 15 cm of the ground, whose push shows as disturbance."
     return Finding("low", text)
 
 
-def _battery(flight: Recording, estimates: Estimates) -> Finding | None:
+def _battery_sensor(flight: Recording, estimates: Estimates) -> Finding | None:
+    """A reading that no cell could give while the aircraft flies."""
+    if flight.voltage is None:
+        return None
+    times = estimates.times[estimates.airborne]
+    volts = flight.voltage.at(times)[:, 0]
+    failed = volts < max(2.0, 0.5 * volts.max())
+    if not failed.any():
+        return None
+    return Finding(
+        "battery-sensor",
+        f"The battery reads as little as {volts.min():.2f} V in flight, from "
+        f"{estimates.moment(times[failed.argmax()])}: it, its connection or its sensor is failing.",
+    )
+
+
+def _battery_sag(flight: Recording, estimates: Estimates) -> Finding | None:
     sinking = estimates.rows["disturbance"][estimates.airborne, 2]
-    thirds = np.array_split(sinking[np.isfinite(sinking)], 3)
-    lost, evidence = 0.0, []
-    if len(thirds[2]) * DT >= 1.0:
-        early, middle, late = (float(np.median(third)) for third in thirds)
-        lost = (late - early) / GRAVITY if early <= middle <= late else 0.0
-    if lost > 0.01:
-        evidence.append(f"the same commands lift {lost:.1%} less")
+    sinking, evidence = sinking[np.isfinite(sinking)], []
+    if len(sinking) * DT >= _LEAST_FLIGHT:
+        early, middle, late = (float(np.median(third)) for third in np.array_split(sinking, 3))
+        slow = smoothed(sinking, 2.0)
+        swing = np.median(abs(slow - np.linspace(-0.25, 1.25, len(slow)) * (late - early) - early))
+        if early <= middle <= late and late - early > max(0.01 * GRAVITY, 1.5 * swing):
+            evidence.append(f"the same commands lift {(late - early) / GRAVITY:.1%} less")
     if flight.voltage is not None:
         volts = flight.voltage.at(estimates.times[estimates.airborne])[:, 0]
         first, _, last = (float(np.median(third)) for third in np.array_split(volts, 3))
-        if max(first, last) < 2.0:
-            text = f"The battery reads {last:.2f} V in flight: its sensor or connection has failed."
-            return Finding(
-                "battery-sensor", " ".join([text, *(f"By the end {e}." for e in evidence)])
-            )
-        if last < (0.995 if evidence else 0.97) * first:
+        if 2.0 < last < (0.995 if evidence else 0.97) * first:
             evidence.append(f"the voltage falls from {first:.2f} to {last:.2f} V")
     if not evidence:
         return None
@@ -74,8 +83,8 @@ def _battery(flight: Recording, estimates: Estimates) -> Finding | None:
 
 
 def _wind(flight: Recording, estimates: Estimates) -> Finding | None:
-    rows = estimates.rows[estimates.airborne]
-    push, velocity = rows["disturbance"][:, :2], rows["velocity"][:, :2]
+    push = estimates.rows["disturbance"][estimates.airborne, :2]
+    velocity = estimates.rows["velocity"][estimates.airborne, :2]
     known = np.isfinite(push + velocity).all(axis=1)
     if known.sum() * DT < _LEAST_FLIGHT:
         return None
@@ -100,7 +109,7 @@ def _wind(flight: Recording, estimates: Estimates) -> Finding | None:
 
 
 def _imbalance(flight: Recording, estimates: Estimates) -> Finding | None:
-    if flight.motors is None:
+    if flight.motors is None or flight.collective_only:
         return None
     times, rotors = estimates.times[estimates.airborne], estimates.rotors
     forces = smoothed(flight.motors.at(times) ** 2, 0.7)
@@ -108,11 +117,12 @@ def _imbalance(flight: Recording, estimates: Estimates) -> Finding | None:
     even = np.full(shares.shape[1], 1.0 / shares.shape[1])
     if rotors is not None and len(rotors) > 3:
         even = np.linalg.pinv(design.effectiveness(rotors, 1.0))[:, 0].clip(0.01)
-    usual, when = np.median(shares, axis=0), "throughout"
+    usual, when = np.median(shares, axis=0), "for most of the flight"
     if (usual / even).max() < 1.07:
-        worst = int((shares / even).max(axis=1).argmax())
-        usual, when = shares[worst], f"around {times[worst]:.0f} s"
-        if (usual / even).max() < 1.18:
+        inner = slice(round(1.0 / DT), -round(1.0 / DT))  # lift-off and touchdown are lopsided
+        worst = int((shares[inner] / even).max(axis=1).argmax())
+        usual, when = shares[inner][worst], f"around {estimates.moment(times[inner][worst])}"
+        if (usual / even).max() < 1.15:
             return None
     rotor = int((usual / even).argmax())
     text = (
@@ -120,14 +130,15 @@ def _imbalance(flight: Recording, estimates: Estimates) -> Finding | None:
         f"{usual[rotor] / even[rotor] - 1:.0%} more than its share {when}."
     )
     if rotors is not None:
-        forward, right, twist = usual @ rotors
+        forward, right = usual @ rotors[:, :2] / arm_of(rotors)
         text += (
-            f" A centre of mass {abs(100 * forward):.1f} cm {'forward' if forward > 0 else 'aft'} "
-            f"and {abs(100 * right):.1f} cm {'right' if right > 0 else 'left'} would do that."
+            f" So would a centre of mass {abs(forward):.0%} of an arm "
+            f"{'forward' if forward > 0 else 'aft'} and {abs(right):.0%} to the "
+            f"{'right' if right > 0 else 'left'}."
         )
-        if abs(twist) > 0.03:
+        if abs(twist := usual @ rotors[:, 2]) > 0.03:
             text += (
-                f" The rotors of one direction also carry {0.5 + abs(twist) / 2:.0%} of the load, "
+                f" But the rotors of one direction carry {0.5 + abs(twist) / 2:.0%} of the load, "
                 "which a mass cannot cause: look for a weak or tilted rotor."
             )
     return Finding("imbalance", text)
@@ -138,15 +149,25 @@ def _saturation(flight: Recording, estimates: Estimates) -> Finding | None:
         return None
     times = estimates.times[estimates.airborne]
     speeds = flight.motors.held(times)
-    full, idle = speeds.max(axis=1) > 0.995, speeds.min(axis=1) < 0.01
-    limited = full | idle
-    if limited.mean() < 0.005:
+    limits = {"at full throttle": speeds.max(axis=1) > 0.995, "idle": speeds.min(axis=1) < 0.01}
+    parts = [
+        f"{name} for {held.sum() * DT:.1f} s, first at {estimates.moment(times[held.argmax()])}"
+        for name, held in limits.items()
+        if held.sum() * DT >= 0.2
+    ]
+    text = f"Saturation: in flight, a motor was {', and '.join(parts)}."
+    return Finding("saturation", text) if parts else None
+
+
+def _upset(flight: Recording, estimates: Estimates) -> Finding | None:
+    if flight.attitude is None:
         return None
-    return Finding(
-        "saturation",
-        f"Saturation: a motor was at full throttle for {full.sum() * DT:.1f} s and at its least "
-        f"for {idle.sum() * DT:.1f} s of the flight, first at {times[limited.argmax()]:.1f} s.",
-    )
+    times = estimates.times
+    over = upset(flight.attitude.held(times)) & np.maximum.accumulate(estimates.airborne)
+    if not over.any():
+        return None
+    when = estimates.moment(times[over.argmax()])
+    return Finding("upset", f"The aircraft is on its side or back at {when}: a crash, or a flip.")
 
 
 def _dropouts(flight: Recording, estimates: Estimates) -> Finding | None:
@@ -154,24 +175,42 @@ def _dropouts(flight: Recording, estimates: Estimates) -> Finding | None:
     for name, samples in (("Position", flight.position), ("Attitude", flight.attitude)):
         if samples is None or len(samples.times) < 5:
             continue
-        begun = (times > samples.times[0]) & (times < samples.times[-1])
-        gaps = runs(begun & ~samples.covers(times))
+        present = samples.covers(times)
+        if name == "Position":
+            known = flight.known(times)
+            if not known.any():
+                continue
+            present &= known[:, known.any(axis=0)].all(axis=1)
+        missing = ~present & (times > samples.times[0]) & (times < samples.times[-1])
+        gaps = [gap for gap in runs(missing) if estimates.airborne[gap].mean() > 0.5]
         if gaps:
             longest = max(gaps, key=lambda gap: gap.stop - gap.start)
             parts.append(
-                f"{name} dropped out {len(gaps)} time{'s' * (len(gaps) > 1)}, longest for "
-                f"{(longest.stop - longest.start) * DT:.1f} s at {times[longest.start]:.1f} s."
+                f"{name} dropped out {_times(len(gaps))} in flight, for up to "
+                f"{(longest.stop - longest.start) * DT:.1f} s (at "
+                f"{estimates.moment(times[longest.start])})."
             )
     parts += flight.damage
     return Finding("dropouts", " ".join(parts)) if parts else None
 
 
-def _resets(flight: Recording, estimates: Estimates) -> Finding | None:
-    if flight.position_resets is None:
-        return None
-    sizes = np.linalg.norm(flight.position_resets.values, axis=1)
-    return Finding(
-        "resets",
-        f"The autopilot's estimator reset its position {len(sizes)} time{'s' * (len(sizes) > 1)}, "
-        f"by up to {sizes.max():.2f} m. The jumps are kept out of the velocity.",
-    )
+def _estimator(flight: Recording, estimates: Estimates) -> Finding | None:
+    """Trouble in the autopilot's own estimate, which explains a difference from it."""
+    parts = []
+    if flight.position_resets is not None:
+        sizes = np.linalg.norm(flight.position_resets.values, axis=1)
+        if sizes.max() > 0.05:
+            parts.append(
+                f"The autopilot's estimator reset its position {_times(len(sizes))}, by up to "
+                f"{sizes.max():.2f} m. The jumps are kept out of the velocity."
+            )
+    if flight.velocity is not None:
+        path = without_resets(flight)[0]
+        slopes = np.gradient(path.values, path.times, axis=0) - flight.velocity.at(path.times)
+        gap = float(np.median(np.linalg.norm(slopes * flight.known(path.times), axis=1)))
+        if gap > 0.2 and path.rate < 20.0:  # faster samples would show their noise instead
+            parts.append(
+                f"The autopilot's velocity is {gap:.2f} m/s (median) from the slope of its own "
+                "position, so no estimate can agree with both."
+            )
+    return Finding("estimator", " ".join(parts)) if parts else None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ehgo.errors import InputError
+from ehgo.readers.motors import arm_of
 from ehgo.readers.recording import Mask, Recording, Series
 from ehgo.readers.table import Array
 from ehgo.replay import airframe as guesses
@@ -38,12 +39,16 @@ def estimate(flight: Recording, stated: Airframe, times: Array) -> Estimates:
     """Velocity and disturbances from position, attitude and motor commands alone."""
     flying = signals.airborne(flight, times)
     if flying.sum() * DT < 0.3:
-        raise InputError(f"{flight.path} has no usable flight: the aircraft never left the ground.")
+        raise InputError(
+            f"{flight.path} has no usable flight: up to where it ends, the aircraft never left "
+            "the ground."
+        )
     result = Estimates(times, np.zeros(len(times), ESTIMATES), flying, stated.mass)
     continuous, offset = signals.without_resets(flight)
     position = signals.without_spikes(continuous)
     if spikes := len(continuous.times) - len(position.times):
-        result.notes.append(f"{spikes} position samples were spikes and were left out.")
+        result.notes.append(f"Spikes left out of the position: {spikes}.")
+    known = flight.known(times)
 
     has_attitude = np.zeros(len(times), dtype=bool)
     attitudes = np.tile(_LEVEL, (len(times), 1))
@@ -60,8 +65,14 @@ def estimate(flight: Recording, stated: Airframe, times: Array) -> Estimates:
     rotors = guesses.find_rotors(flight, stated, times, flying)
     params, speeds = _model(flight, stated, rotors, result, attitudes)
     bandwidth = _set_bandwidths(params, flight, position, stated)
+    if known.any():
+        result.notes.append(
+            f"Position comes at {position.rate:.3g} Hz with about "
+            f"{1e3 * signals.noise_of(position):.2g} mm of noise, so its observer runs at "
+            f"{bandwidth:.1f} rad/s. Forces faster than that do not show."
+        )
     sample = np.searchsorted(position.times, times + 1e-6) - 1
-    has_position = position.covers(times)
+    has_position = position.covers(times)[:, None] & known
     fresh = np.diff(sample, prepend=-1) > 0
     silence = position.times[sample] - position.times[np.r_[sample[0], sample[:-1]]]
     new_position = fresh & (silence > position.longest_step)
@@ -77,12 +88,17 @@ def estimate(flight: Recording, stated: Airframe, times: Array) -> Estimates:
     settled = signals.shrunk(flying & has_attitude, 0.3)
     for name in ("position", "velocity"):
         rows[name][~has_position] = np.nan
-    rows["disturbance"][~(settled & signals.shrunk(has_position, 2.0 / bandwidth))] = np.nan
+    rows["disturbance"][~(settled[:, None] & signals.shrunk(has_position, 2 / bandwidth))] = np.nan
     rows["disturbance"][~has_motors, 2] = np.nan
     rows["angular_velocity"][~has_attitude] = np.nan
-    rows["angular_disturbance"][~(settled & has_motors & signals.shrunk(~new_attitude, 0.3))] = (
-        np.nan
-    )
+    settled &= has_motors & signals.shrunk(~new_attitude, 0.3)
+    rows["angular_disturbance"][~settled] = np.nan
+    if not known[flying, :2].any():
+        lacks = "only a height" if known[flying].any() else "no position"
+        result.limits.append(
+            f"The log has {lacks} in flight, so no other velocity or force is estimated. "
+            "A motion-capture export would add them: --mocap FILE."
+        )
     _keep_what_is_supported(flight, rotors, result)
     result.rotors = rotors
     return result
@@ -110,9 +126,11 @@ def _model(
             notes.append("Thrust is from the stated mass, thrust coefficient and top speed.")
         else:
             hover = mass * GRAVITY / (shares.shape[1] * coefficient * top**2)
+            own = flight.hover_thrust
+            theirs = f"; PX4's own estimate is {np.median(own.values):.0%}" if own else ""
             notes.append(
-                f"Thrust is scaled so that the rotors usually carry the weight (at {hover:.0%} "
-                "of full thrust). A constant vertical force therefore cannot show; changes do."
+                f"Thrust is scaled so that the rotors usually carry the weight (at {hover:.0%} of "
+                f"full thrust{theirs}). A constant vertical force cannot show; changes do."
             )
         if motors.rate < guesses.LEAST_MOTOR_RATE:
             # Aliased commands would shake the model; keep their slow part.
@@ -130,7 +148,7 @@ def _model(
             f"The rotors' time constant is taken as {lag} s (vehicle.rotor_time_constant)."
         )
     if motors is not None and rotors is not None:
-        arm = guesses.arm_of(rotors)
+        arm = arm_of(rotors)
         ratio = stated.torque_ratio or guesses.TYPICAL_TORQUE_RATIO * arm
         frame["effectiveness"][:, :count] = design.effectiveness(rotors, ratio)
         frame["inertia"] = mass * (guesses.GYRATION * arm) ** 2
@@ -161,10 +179,6 @@ def _set_bandwidths(params: Record, flight: Recording, position: Series, stated:
         30.0 if flight.attitude is None else float(np.clip(1.5 * flight.attitude.rate, 30, 50))
     )
     params["gains"]["rotation_drive"] = design.drive([0, 0, turning, 0])
-    stated.notes.append(
-        f"Position comes at {position.rate:.3g} Hz with about {1e3 * noise:.2g} mm of noise, so its "
-        f"observer runs at {bandwidth:.1f} rad/s. Forces faster than that do not show."
-    )
     return bandwidth
 
 
@@ -206,10 +220,10 @@ def _keep_what_is_supported(flight: Recording, rotors: Array | None, result: Est
     else:
         band = min(0.2 * min(motors.rate, attitude.rate), 10.0)
         rows["angular_disturbance"] = signals.smoothed(rows["angular_disturbance"], band)
-        if motors.rate < guesses.LEAST_MOTOR_RATE:
+        if min(motors.rate, attitude.rate) < guesses.LEAST_MOTOR_RATE:
             limits.append(
-                f"Motor commands at {motors.rate:.2g} Hz show only torques that last longer than "
-                f"about {2.0 / band:.1g} s; faster ones are smoothed away."
+                f"Motor commands at {motors.rate:.3g} Hz and attitude at {attitude.rate:.3g} Hz "
+                f"show only torques that last over {2.0 / band:.1g} s; the rest is smoothed away."
             )
     if result.mass is None:
         limits.append("The log has no mass: forces are per kg. For N and N m, set vehicle.mass.")

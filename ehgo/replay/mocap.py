@@ -10,13 +10,15 @@ from scipy import fft
 
 from ehgo.errors import InputError
 from ehgo.readers.flight_csv import TableOptions
-from ehgo.readers.recording import Series, series
+from ehgo.readers.recording import Recording, Series, series
 from ehgo.readers.table import Array
 from ehgo.readers.tracks import Track, read_track
+from ehgo.replay.inertial import felt_acceleration, path_acceleration
 from ehgo.replay.signals import MAX_DURATION, without_spikes
 
 _STEP = 0.05  # s, of the coarse search
-_WORST_MISFIT = 0.35  # distance left over, as a share of the motion
+_WORST_PATH_MISFIT = 0.35  # what is left over, as a share of the motion
+_WORST_ACCELERATION_MISFIT = 1.0  # if no other offset comes close
 _LEAST_MOTION = 0.03  # m RMS
 # Each way a file's axes can stand, as a turn that puts the true vertical on z.
 _UPRIGHT = [np.roll(np.eye(3), shift, axis=0) * [[1.0], [sign], [sign]]
@@ -27,8 +29,21 @@ _UPRIGHT = [np.roll(np.eye(3), shift, axis=0) * [[1.0], [sign], [sign]]
 class Alignment:
     offset: float  # s, the log's time at the export's first row
     position: Series  # the export, on the log's clock and axes
-    residual: float  # m, median distance between the two
     notes: list[str]
+
+    def applied_to(self, flight: Recording) -> Recording:
+        return replace(flight, position=self.position, position_known=None, position_resets=None)
+
+
+@dataclass
+class _Match:
+    offset: float  # s
+    turn: Array  # from the export's axes to the log's
+    shift: Array
+    heading: float  # degrees, the part of `turn` that is about the vertical
+    upright: bool  # whether that is all of it
+    residual: float  # median distance left over
+    doubts: list[str]
 
 
 def split_options(
@@ -42,46 +57,65 @@ def split_options(
     return track, replace(options, name=None, units=None, frame=None)
 
 
-def align(track: Track, logged: Series, path: Path) -> Alignment:
-    if len(logged.times) < 5:
-        raise InputError(f"The log holds no position to align {path} with. Drop --mocap.")
+def align(track: Track, flight: Recording, path: Path) -> Alignment:
     seen = series(track.times, track.positions)
     if seen is None or seen.times[-1] > MAX_DURATION:
         raise InputError(f"{path} is too short or too long to align. Export the flight's take.")
-    seen = without_spikes(seen)
-    coarse, doubt = _search(seen, logged, path)
+    seen, logged = without_spikes(seen), flight.position
+    known = flight.known(logged.times).all(axis=1)
+    if known.sum() >= 5 and known.mean() > 0.25:
+        logged = Series(logged.times[known], logged.values[known])
+        match = _match(seen, logged, path, _WORST_PATH_MISFIT)
+        how = (
+            f"and moved by {np.linalg.norm(match.shift):.2f} m to fit the log, from which it then "
+            f"lies {100 * match.residual:.1f} cm (median). The offset includes any lag of the "
+            "autopilot's own estimate."
+        )
+    else:
+        felt = felt_acceleration(flight)
+        if felt is None:
+            raise InputError(
+                f"{flight.path} has neither position nor accelerometer to align {path} with. "
+                "Drop --mocap."
+            )
+        match = _match(path_acceleration(seen), felt, path, _WORST_ACCELERATION_MISFIT)
+        match.shift = np.zeros(3)
+        how = "to fit the accelerometer, as the log has no position."
+    vertical = "its vertical is as read" if match.upright else "another axis proved to be up"
+    notes = [
+        f"{track.name} in {path.name} starts at log time {match.offset:.2f} s, and {vertical}. "
+        f"It is turned by {match.heading:.1f} degrees {how}",
+        *match.doubts,
+        *track.notes,
+    ]
+    position = Series(seen.times + match.offset, seen.values @ match.turn.T + match.shift)
+    return Alignment(match.offset, position, notes)
+
+
+def _match(seen: Series, logged: Series, path: Path, worst: float) -> _Match:
+    coarse, doubts = _search(seen, logged, path, worst)
     offsets = coarse + np.arange(-0.3, 0.3001, 0.01)
-    stride = max(len(logged.times) // 5000, 1)
-    times, positions = logged.times[::stride], logged.values[::stride]
-    shared = seen.covers(times - offsets[0]) & seen.covers(times - offsets[-1])
-    times, positions = times[shared], positions[shared]
+    shared = seen.covers(logged.times - offsets[0]) & seen.covers(logged.times - offsets[-1])
+    stride = max(shared.sum() // 3000, 1)
+    times, values = logged.times[shared][::stride], logged.values[shared][::stride]
     if len(times) < 5:
         raise InputError(f"{path} overlaps the log too briefly to align. Export a longer take.")
 
     # The file's own vertical stands unless another fits clearly better.
-    costs = [_fit(seen.at(times - coarse) @ turn.T, positions)[0] for turn in _UPRIGHT]
+    costs = [_fit(seen.at(times - coarse) @ turn.T, values)[0] for turn in _UPRIGHT]
     choice = int(np.argmin(costs)) if min(costs) < 0.8 * costs[0] else 0
     upright = Series(seen.times, seen.values @ _UPRIGHT[choice].T)
-    costs = [_fit(upright.at(times - offset), positions)[0] for offset in offsets]
+    costs = [_fit(upright.at(times - offset), values)[0] for offset in offsets]
     best = int(np.clip(np.argmin(costs), 1, len(offsets) - 2))
     before, here, after = costs[best - 1 : best + 2]
     vertex = 0.5 * (before - after) / max(before - 2.0 * here + after, 1e-15)
     offset = float(offsets[best] + 0.01 * np.clip(vertex, -1.0, 1.0))
 
-    _, turn, shift = _fit(upright.at(times - offset), positions)
-    position = Series(seen.times + offset, upright.values @ turn.T + shift)
-    residual = float(np.median(np.linalg.norm(position.at(times) - positions, axis=1)))
+    _, turn, shift = _fit(upright.at(times - offset), values)
+    misses = np.linalg.norm(upright.at(times - offset) @ turn.T + shift - values, axis=1)
     heading = math.degrees(math.atan2(turn[1, 0], turn[0, 0]))
-    axes = "as read" if choice == 0 else "not the one assumed, and was corrected"
-    notes = [
-        f"{track.name} in {path.name} starts at log time {offset:.2f} s. Its vertical is {axes}; "
-        f"it is turned by {heading:.1f} degrees and moved by {np.linalg.norm(shift):.2f} m to fit "
-        f"the log, from which it then lies {100 * residual:.1f} cm (median). The offset includes "
-        "any lag of the autopilot's own estimate.",
-        *doubt,
-        *track.notes,
-    ]
-    return Alignment(offset, position, residual, notes)
+    residual = float(np.median(misses))
+    return _Match(offset, turn @ _UPRIGHT[choice], shift, heading, choice == 0, residual, doubts)
 
 
 def _fit(moving: Array, fixed: Array) -> tuple[float, Array, Array]:
@@ -107,7 +141,7 @@ def _gridded(samples: Series) -> Array:
     return np.asarray(rows * samples.covers(times)[:, None])
 
 
-def _search(seen: Series, logged: Series, path: Path) -> tuple[float, list[str]]:
+def _search(seen: Series, logged: Series, path: Path, worst: float) -> tuple[float, list[str]]:
     """The offset at which some rotation best lays one path on the other: Kabsch at every lag."""
     ours, theirs = _gridded(seen), _gridded(logged)
     size = fft.next_fast_len(len(ours) + len(theirs), real=True)
@@ -134,14 +168,14 @@ def _search(seen: Series, logged: Series, path: Path) -> tuple[float, list[str]]
     misfit = np.where(moving, np.sqrt((2.0 - 4.0 * agreement / spread).clip(0.0)), 2.0)
     # A short overlap fits by chance more easily than a long one.
     score = (misfit + 0.02) * overlap.max() / overlap
-    best = int(np.argmin(np.where(misfit < _WORST_MISFIT, score, 100.0 + misfit)))
-    if misfit[best] >= _WORST_MISFIT:
-        raise InputError(
-            f"{path} does not match the log at any offset: at best the paths differ by "
-            f"{misfit[best]:.0%} of the motion. Check that it is this flight, object and unit."
-        )
+    best = int(np.argmin(np.where(misfit < worst, score, 100.0 + misfit)))
     offsets = logged.times[0] - seen.times[0] + lags * _STEP
     rival = (abs(offsets - offsets[best]) > 1.0) & (score < 1.2 * score[best])
+    if misfit[best] >= (_WORST_PATH_MISFIT if rival.any() else worst):
+        raise InputError(
+            f"{path} does not match the log at any offset: at best the two differ by "
+            f"{misfit[best]:.0%} of the motion. Check that it is this flight, object and unit."
+        )
     doubt = [
         f"The alignment is ambiguous: an offset of {other:.1f} s fits nearly as well."
         for other in offsets[rival][np.argsort(score[rival])[:1]]

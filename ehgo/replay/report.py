@@ -67,9 +67,8 @@ def write_replay_report(path: Path, result: Replay) -> None:
 class _Plots:
     def __init__(self, page: Page, result: Replay) -> None:
         self._page, self._result = page, result
-        first = result.estimates.times[0]
-        self._origin = first if first > 1e6 else 0.0  # Unix time makes an unreadable axis
-        self._clock = f"Time (s) after {first:.2f}" if self._origin else "Log time (s)"
+        self._origin = result.estimates.origin
+        self._clock = f"Time (s) after {self._origin:.2f}" if self._origin else "Log time (s)"
 
     def draw(self) -> None:
         flight, estimates = self._result.flight, self._result.estimates
@@ -99,9 +98,13 @@ class _Plots:
             seen, logged = result.alignment.position, result.flight.position
             paths["Motion capture"] = np.where(seen.covers(times)[:, None], seen.at(times), np.nan)
             traces = self._lines(times, paths["Motion capture"], _WORLD, ", motion capture")
-            traces += self._lines(logged.times, logged.values, _WORLD, ", the log's", "dot")
+            known = np.where(result.flight.known(logged.times), logged.values, np.nan)
+            traces += self._lines(logged.times, known, _WORLD, ", the log's", "dot")
+        if not traces:
+            return
         self._page.heading("Path")
-        paths_3d(self._page, paths)
+        if np.isfinite(positions).all(axis=1).any():
+            paths_3d(self._page, paths)
         self._plot(traces, "m")
 
     def _estimate(
@@ -126,7 +129,8 @@ class _Plots:
             traces += self._lines(times, old, axes, ", as flown", "dash")
             legend = ["Solid: the new estimate. Dashed: the old one, as flown."]
         if theirs is not None:
-            traces += self._lines(theirs.times, theirs.values, axes, ", the log's", "dot")
+            comparable = np.where(np.isfinite(values).any(axis=0), theirs.values, np.nan)
+            traces += self._lines(theirs.times, comparable, axes, ", the log's", "dot")
             legend.append("Dotted: the autopilot's own, which the estimate never sees.")
         elif result.truth and not result.before and name in result.truth.rows.dtype.names:
             traces += self._lines(times, result.truth.rows[name] * scale, axes, ", true", "dot")
@@ -142,7 +146,8 @@ class _Plots:
         suffix: str = "",
         dash: str = "solid",
     ) -> list[Trace]:
-        return axis_lines(times - self._origin, values, names, suffix, dash=dash)
+        lines = axis_lines(times - self._origin, values, names, suffix, dash=dash)
+        return [line for line, column in zip(lines, values.T, strict=False) if np.isfinite(column).any()]
 
     def _plot(self, traces: list[Trace], unit: str) -> None:
         span = self._result.estimates.times[[0, -1]] - self._origin

@@ -13,11 +13,12 @@ from ehgo.readers.detect import read_recording
 from ehgo.readers.flight_csv import TableOptions
 from ehgo.readers.recording import Recording, Series
 from ehgo.replay import foreign, own
-from ehgo.replay.estimates import FIELDS, Estimates
+from ehgo.replay.estimates import Estimates
 from ehgo.replay.findings import Finding, findings
 from ehgo.replay.mocap import Alignment, align, split_options
 from ehgo.replay.settings import stated_airframe
 from ehgo.replay.signals import tick_times
+from firmware_core.records import DT
 
 
 @dataclass
@@ -47,7 +48,8 @@ class Replay:
         if theirs is None:
             return None
         ours = Series(times, self.estimates.rows["velocity"]).at(theirs.times)
-        distances = np.linalg.norm(ours - theirs.values, axis=1)
+        axes = self.flight.known(theirs.times).any(axis=0)  # a log may hold only a height
+        distances = np.linalg.norm((ours - theirs.values)[:, axes], axis=1)
         distances = distances[np.isfinite(distances)]
         return float(np.median(distances)) if len(distances) else None
 
@@ -63,7 +65,7 @@ def replay(
     if is_own_log(path):
         result = _replay_own(path, overrides or {})
         if track and mocap:
-            result.alignment = align(track, result.flight.position, mocap)
+            result.alignment = align(track, result.flight, mocap)
             result.estimates.notes.append(
                 "The export is only drawn: the core's inputs are the log's."
             )
@@ -72,23 +74,21 @@ def replay(
         times = tick_times(path, flight.position)
         result = Replay(flight, foreign.estimate(flight, stated, times))
         if track and mocap:
-            result.alignment = align(track, flight.position, mocap)
-            seen = replace(flight, position=result.alignment.position, position_resets=None)
-            _prefer(foreign.estimate(seen, stated, times), result.estimates)
+            result.alignment = align(track, flight, mocap)
+            better = foreign.estimate(result.alignment.applied_to(flight), stated, times)
+            result.estimates = _patched(better, result.estimates)
         result.estimates.notes += stated.notes
     result.findings = findings(result.flight, result.estimates)
     return result
 
 
-def _prefer(better: Estimates, estimates: Estimates) -> None:
-    """Take the estimates made from motion capture wherever it saw the aircraft."""
-    seen = np.isfinite(better.rows["position"][:, 0])
-    for name in FIELDS:
-        estimates.rows[name][seen] = better.rows[name][seen]
-    estimates.notes += better.notes
-    estimates.notes.append(
-        f"Position is the export's for {seen.mean():.0%} of the log, and the log's for the rest."
-    )
+def _patched(better: Estimates, logged: Estimates) -> Estimates:
+    """The estimates made from motion capture, and the log's own wherever it saw nothing."""
+    unseen = np.isnan(better.rows["position"][:, 0])
+    better.rows[unseen], better.airborne[unseen] = logged.rows[unseen], logged.airborne[unseen]
+    rest = f", and the log's own for the {unseen.sum() * DT:.1f} s that it misses" * bool(unseen.any())
+    better.notes.append(f"Position is the export's{rest}.")
+    return better
 
 
 def _replay_own(path: Path, overrides: Mapping[str, Any]) -> Replay:

@@ -12,7 +12,8 @@ from pydantic import TypeAdapter, ValidationError
 from ehgo.config.load import load_config
 from ehgo.config.vehicle import Vehicle
 from ehgo.errors import InputError
-from ehgo.replay.airframe import TYPICAL_ARM, Airframe
+from ehgo.readers.motors import TYPICAL_ARM
+from ehgo.replay.airframe import Airframe
 from firmware_core import design
 
 

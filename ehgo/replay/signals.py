@@ -42,7 +42,7 @@ def runs(mask: Mask) -> list[slice]:
 def shrunk(mask: Mask, seconds: float) -> Mask:
     """`mask` without the first and last `seconds` of each stretch."""
     size = 2 * round(seconds / DT) + 1
-    return np.asarray(ndimage.minimum_filter1d(mask, size, mode="constant"), dtype=bool)
+    return np.asarray(ndimage.minimum_filter1d(mask, size, axis=0, mode="constant"), dtype=bool)
 
 
 def smoothed(rows: Array, bandwidth: float) -> Array:
@@ -59,6 +59,11 @@ def smoothed(rows: Array, bandwidth: float) -> Array:
 
 def rotations(quaternions: Array) -> Rotation:
     return Rotation.from_quat(quaternions[:, [1, 2, 3, 0]])
+
+
+def upset(quaternions: Array) -> Mask:
+    """Where the tilt is beyond 78 degrees."""
+    return np.asarray(quaternions[:, 1] ** 2 + quaternions[:, 2] ** 2 > 0.4)
 
 
 def noise_of(samples: Series) -> float:
@@ -110,3 +115,15 @@ def airborne(flight: Recording, times: Array) -> Mask:
         if len(lifting):
             carried[stretch.start + lifting[0] : stretch.start + lifting[-1] + 1] = True
     return carried
+
+
+def resampled(samples: Series, times: Array) -> Array:
+    """At each tick. Straight lines between slow samples would damp the fastest motion."""
+    if samples.rate > 1.5 / DT:
+        return samples.averaged(times, DT)
+    from scipy.interpolate import CubicSpline
+
+    inside = times.clip(samples.times[0], samples.times[-1])
+    apart = np.diff(samples.times, prepend=-np.inf) > 0.3 / samples.rate
+    curve = CubicSpline(samples.times[apart], samples.values[apart])(inside)
+    return np.where(samples.covers(inside)[:, None], curve, samples.at(inside))
