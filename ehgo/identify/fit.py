@@ -9,9 +9,11 @@ from ehgo.identify.response import AXES, BLOCKS, DELAY_RANGE, LAG_RANGE, Fit, Re
 from ehgo.readers.recording import Mask
 from ehgo.readers.table import Array
 from ehgo.replay.airframe import LEAST_MOTOR_RATE, TYPICAL_TIME_CONSTANT
+from firmware_core.records import DT
 
 _BANDS = ((1.0, 8.5), (0.6, 3.5), (0.3, 1.5))  # Hz; below lies drift, and above, noise
-_LEAST_EXPLAINED = 0.5  # of the held-out variance
+_LEAST_EXPLAINED = 0.5  # of the held-out variance, for an axis to be fitted
+_CLEARLY_EXPLAINED = 0.8  # on some axis, before a lag is told from a delay
 _MOST_GAIN_ERROR, _MOST_LAG_ERROR = 0.15, 0.25  # relative standard errors
 
 
@@ -45,9 +47,11 @@ class Dynamics:
     def lag_is_determined(self) -> bool:
         if self.fit is None or self.errors is None:
             return False
-        inside = 1.5 * LAG_RANGE[0] < self.fit.lag < 0.95 * LAG_RANGE[1]
+        inside = self.fit.lag < 0.95 * LAG_RANGE[1]
         free = (abs(self.fit.delays[:, None] - DELAY_RANGE) > 1e-3).all()
-        return bool(inside and free and self.errors.lag < _MOST_LAG_ERROR * self.fit.lag)
+        clear = max(trial.explained for trial in self.held_out.values()) >= _CLEARLY_EXPLAINED
+        sharp = self.errors.lag < _MOST_LAG_ERROR * max(self.fit.lag, DT)
+        return bool(inside and free and clear and sharp)
 
 
 def halves(usable: Mask) -> tuple[Mask, Mask]:
@@ -72,18 +76,21 @@ def fit_dynamics(motion: Motion, levers: Array, refused: dict[str, str]) -> Dyna
         if rate < LEAST_MOTOR_RATE:
             reason = f"it is logged at {rate:.2g} Hz, and {LEAST_MOTOR_RATE:.0f} Hz is needed"
             refused.setdefault(axis, reason)
-    response = Response(motion.shares, levers, motion.measured)
+    response = Response(motion, levers)
     result = Dynamics(response.speeds(TYPICAL_TIME_CONSTANT), refused)
 
     def axes() -> Mask:
         return np.array([axis not in refused for axis in AXES])
 
     if axes().any():
-        predicted = response.predicted(response.fit(halves(motion.usable)[0], axes())[0])
+        fit, errors = response.fit(halves(motion.usable)[0], axes())
+        predicted = response.predicted(fit)
         for index in np.flatnonzero(axes()):
             axis, pair = AXES[index], np.c_[motion.measured[:, index], predicted[:, index]]
             trial = result.held_out[axis] = _held_out(pair, motion.usable)
-            if trial.explained < _LEAST_EXPLAINED:
+            # Sensor noise lowers the score without harming the gain, which is then very sharp.
+            sharp = errors.gains[index] < 0.04 * fit.gains[index] and trial.explained > 0.1
+            if trial.explained < _LEAST_EXPLAINED and not sharp:
                 share = max(trial.explained, 0.0)
                 refused[axis] = f"the commands predict only {share:.0%} of the held-out {axis}"
     if axes().any():
@@ -99,7 +106,9 @@ def _held_out(pair: Array, usable: Mask) -> HeldOut:
     """`pair` is the measured and the predicted acceleration of one axis."""
 
     def explained(rows: Array) -> float:
-        return float(1.0 - np.sum((rows[:, 0] - rows[:, 1]) ** 2) / (np.sum(rows[:, 0] ** 2) + 1e-30))
+        return float(
+            1.0 - np.sum((rows[:, 0] - rows[:, 1]) ** 2) / (np.sum(rows[:, 0] ** 2) + 1e-30)
+        )
 
     first, second = halves(usable)
     passed = {band: band_passed(pair, band) for band in _BANDS}

@@ -14,16 +14,20 @@ from firmware_core.records import DT, GRAVITY
 LEAST_FLIGHT = 4.0  # s
 MOST_FLIGHT = 180.0  # s; more adds time, and battery sag, but no accuracy
 _GROUND_EFFECT = 0.35  # m
+# The variance of each difference's kernel, less that of the tick over which a command is held.
+_PATH_BLUR, _GYROSCOPE_BLUR, _ATTITUDE_BLUR = 1 / 12, 3 / 12, 7 / 12
 
 
 @dataclass
 class Motion:
     times: Array  # s, the log's clock
     shares: Array  # commanded speeds, as shares of the top speed
-    lift: Array  # m/s^2 along the thrust, with a true mean
+    lift: Array  # m/s^2 along the thrust that the vertical motion needs
+    drag_doubt: float  # the share of that by which drag may have changed it
     measured: Array  # the same from the quietest source, then rad/s^2 about roll, pitch and yaw
     usable: Mask  # in free flight, with every signal present
     rates: Array  # Hz of the slowest signal behind each column of `measured`
+    blur: Array  # by how much differencing smoothed each: a variance, in ticks squared
 
 
 def motion_of(flight: Recording, notes: list[str]) -> Motion:
@@ -46,26 +50,34 @@ def motion_of(flight: Recording, notes: list[str]) -> Motion:
     part = slice(max(usable.argmax() - 50, 0), np.flatnonzero(usable)[-1] + 50)
     times, usable, flying = times[part], usable[part], flying[part]
 
-    down = signals.rotations(signals.resampled(attitude, times)).apply((0.0, 0.0, 1.0))
+    turns = signals.rotations(signals.resampled(attitude, times))
+    down = turns.apply((0.0, 0.0, 1.0))
     specific = _second_derivative(signals.resampled(position, times)) - (0.0, 0.0, GRAVITY)
-    lift = quick_lift = -(specific * down).sum(axis=1)
-    lift_rate = position.rate
+    along, lift_rate, lift_blur = -(specific * down).sum(axis=1), position.rate, _PATH_BLUR
     if sensor and (by_sensor or sensor.covers(times)[usable].mean() > 0.9):
         # Quieter than a position differentiated twice, but its scale may be a little off.
-        quick_lift, lift_rate = -signals.resampled(sensor, times)[:, 2], sensor.rate
-        lift = quick_lift if by_sensor else lift
+        felt = signals.resampled(sensor, times)
+        along, lift_rate, lift_blur = -felt[:, 2], sensor.rate, 0.0
+        specific = turns.apply(felt) if by_sensor else specific
         notes.append(f"{'Lift is' if by_sensor else 'Changes of lift are'} the accelerometer's.")
-    rates, turn_rate = body_rates(flight, attitude, times, usable)
-    measured = np.c_[quick_lift, np.gradient(rates, DT, axis=0)]
+    # Drag along the wind leaves the vertical balance true; drag across the rotors leaves the
+    # balance along their axis true. An aircraft has both.
+    lift = -specific[:, 2] / down[:, 2].clip(0.2)
+    drag_doubt = (specific * down).sum(axis=1)[usable].sum() / lift[usable].sum() + 1.0
+    turning = body_rates(flight, attitude, times, usable)
+    measured = np.c_[along, np.gradient(turning.rates, DT, axis=0)]
+    turn_blur = _GYROSCOPE_BLUR if turning.by_gyroscope else _ATTITUDE_BLUR
     # Bridging what is unusable keeps an impact or a dropout from ringing through the filters.
     near = ~signals.shrunk(~usable, 0.4) & flying
     return Motion(
         times,
         Series(times[near], motors.at(times[near])).at(times),
         lift,
+        abs(float(drag_doubt)),
         np.where(near[:, None], measured, measured[usable].mean(axis=0)),
         usable,
-        np.minimum([lift_rate, *[turn_rate] * 3], motors.rate),
+        np.minimum([lift_rate, *[turning.sample_rate] * 3], motors.rate),
+        np.array([lift_blur, *[turn_blur] * 3]),
     )
 
 

@@ -12,13 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, optimize, signal
 
+from ehgo.identify.motion import Motion
 from ehgo.readers.recording import Mask
 from ehgo.readers.table import Array
 from firmware_core.records import DT
 
 AXES = ("thrust", "roll", "pitch", "yaw")
 BLOCKS = 8  # stretches of the flight, each left out in turn to measure the uncertainty
-LAG_RANGE = (0.003, 0.4)  # s
+LAG_RANGE = (0.002, 0.4)  # s
 DELAY_RANGE = (-0.03, 0.2)  # s; negative if commands were logged after they took effect
 _NOISE_ORDER = 16  # at every second tick: above 25 Hz a log shows only its own interpolation
 _PASSES = 8
@@ -41,9 +42,10 @@ def band_passed(rows: Array, band: tuple[float, float]) -> Array:
 
 
 class Response:
-    def __init__(self, shares: Array, levers: Array, measured: Array) -> None:
-        """`levers` (4 x rotors) turn squared speed `shares` into each column of `measured`."""
-        self._shares, self._levers, self.measured = shares, levers, measured
+    def __init__(self, motion: Motion, levers: Array) -> None:
+        """`levers` (4 x rotors) turn squared speeds into each axis's acceleration."""
+        self._shares, self._levers, self.measured = motion.shares, levers, motion.measured
+        self._blur = motion.blur[[0, 1, 2, 3, 3]]
 
     def speeds(self, lag: float) -> Array:
         """Each rotor's mean share of the top speed over the tick that follows."""
@@ -56,9 +58,12 @@ class Response:
         speeds = self.speeds(timing[0])
         drives = [*(self._levers @ speeds.T**2), np.gradient(speeds @ self._levers[3])]
         shifts = 0.5 + timing[[1, 2, 2, 2, 2]] / DT
-        return np.column_stack(
+        late = np.column_stack(
             [ndimage.shift(d, s, mode="nearest") for d, s in zip(drives, shifts, strict=True)]
         )
+        # Smoothed as the measurement was, or its smoothing would be taken for lag.
+        late[1:-1] += 0.5 * self._blur * np.diff(late, n=2, axis=0)
+        return late
 
     def predicted(self, fit: Fit) -> Array:
         drives = self._drives(np.r_[fit.lag, fit.delays])

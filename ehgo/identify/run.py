@@ -145,7 +145,7 @@ def _take_thrust(result: Identified) -> float:
         steady_thrust(motion.lift[rows], result.dynamics.speeds[rows])
         for rows in (motion.usable, *halves(motion.usable))
     )
-    per_kg, error = whole
+    per_kg, error = whole[0], math.hypot(whole[1], 0.5 * motion.drag_doubt * whole[0])
     if not per_kg > 0.0:
         raise InputError(
             f"{result.flight.path}: the rotors seem to push downward. Check --frame, and the "

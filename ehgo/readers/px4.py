@@ -54,7 +54,9 @@ def describe_motors(flight: Recording, parameters: Parameters) -> Outputs | None
     if not (count := flight.rotor_count):
         return None
     wired = _wired(parameters, _MOTOR, least=count)
-    return Outputs(wired.bank, wired.pins[:count]) if wired else Outputs("PWM_MAIN", [*range(count)])
+    return (
+        Outputs(wired.bank, wired.pins[:count]) if wired else Outputs("PWM_MAIN", [*range(count)])
+    )
 
 
 def _wired(parameters: Parameters, first: int, least: int = 1) -> Outputs | None:

@@ -1,6 +1,6 @@
 """What every log reader returns: a flight as separately timed series."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +78,7 @@ class Recording:
     path: Path
     source: str  # in words, such as "PX4 v1.14.0 ULog"
     position: Series  # m, NED
+    _: KW_ONLY
     position_known: Series | None = None  # by axis, 0 while `position` is a mere placeholder
     attitude: Series | None = None  # w, x, y, z
     motors: Series | None = None  # commanded rotor speeds, as shares of the top speed

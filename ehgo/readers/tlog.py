@@ -209,4 +209,6 @@ def _add_other_motors(flight: Recording, servos: Array, parameters: dict[str, fl
     if shape and count in _ARDUPILOT_FRAMES and parameters.get("FRAME_CLASS", 1) <= 3:
         frame = f"{_ARDUPILOT_FRAMES[count]} {shape}"
         flight.rotors = standard_rotors(frame)
-        flight.notes.append(f"The parameters name a {frame}; its arms are taken as {TYPICAL_ARM} m.")
+        flight.notes.append(
+            f"The parameters name a {frame}; its arms are taken as {TYPICAL_ARM} m."
+        )

@@ -66,7 +66,7 @@ def _rotors_from_motion(
     motors, attitude = flight.motors, flight.attitude
     if motors is None or attitude is None or motors.rate < LEAST_MOTOR_RATE:
         return None
-    rates, rate = body_rates(flight, attitude, times, flying)
+    rates, rate, _ = body_rates(flight, attitude, times, flying)
     usable = shrunk(flying & motors.covers(times) & attitude.covers(times), 0.5)
     if rate < LEAST_MOTOR_RATE or usable.sum() * DT < 2.0:
         return None
@@ -74,7 +74,9 @@ def _rotors_from_motion(
     orders = {f"{name} in PX4's order": standard_rotors(name) for name in standard_frames(count)}
     for name, (rotors, _) in design.LAYOUTS.items():
         if rotors == count:
-            orders[f"{name}, clockwise from the front right"] = design.named_rotors(name, TYPICAL_ARM)
+            orders[f"{name}, clockwise from the front right"] = design.named_rotors(
+                name, TYPICAL_ARM
+            )
 
     def band(rows: Array) -> Array:
         rows = smoothed(rows, 12.0) - smoothed(rows, 5.0)

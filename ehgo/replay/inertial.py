@@ -1,5 +1,7 @@
 """Turn rates and accelerations, from the inertial sensors where a log has believable ones."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ehgo.readers.recording import Mask, Recording, Series, series
@@ -12,10 +14,14 @@ _DRIFT_BAND = 1.0  # rad/s
 _USUAL_ACCELERATION = 0.5  # m/s^2
 
 
-def body_rates(
-    flight: Recording, attitude: Series, times: Array, flying: Mask
-) -> tuple[Array, float]:
-    """rad/s, FRD, at each tick, and the sample rate (Hz) behind them.
+class Turning(NamedTuple):
+    rates: Array  # rad/s, FRD, at each tick
+    sample_rate: float  # Hz
+    by_gyroscope: bool
+
+
+def body_rates(flight: Recording, attitude: Series, times: Array, flying: Mask) -> Turning:
+    """How fast the aircraft turned.
 
     A gyroscope is far quieter than a differentiated attitude. It is used if it turns the same
     way by the same amount, which a mislabelled column does not.
@@ -28,12 +34,14 @@ def body_rates(
             continue
         measured = signals.resampled(sensor, times)
         both = signals.shrunk(flying & sensor.covers(times) & attitude.covers(times), 0.3)
-        ours, theirs = (signals.smoothed(rows, _COMPARED_BAND)[both] for rows in (derived, measured))
+        ours, theirs = (
+            signals.smoothed(rows, _COMPARED_BAND)[both] for rows in (derived, measured)
+        )
         if both.sum() > 0.5 * flying.sum():
             miss, size = (np.median(abs(rows), axis=0) for rows in (ours - theirs, ours))
             if (miss < 0.3 * size + 0.01).all():  # rad/s, a gyroscope's bias
-                return measured, sensor.rate
-    return derived, attitude.rate
+                return Turning(measured, sensor.rate, by_gyroscope=True)
+    return Turning(derived, attitude.rate, by_gyroscope=False)
 
 
 def felt_acceleration(flight: Recording) -> Series | None:

@@ -87,17 +87,19 @@ def as_recording(log: FlightLog, path: Path) -> Recording:
     """The measurements, each at the moment it was true, and the commands as they were sent."""
     inputs, outputs, vehicle = log.inputs, log.outputs, log.config.vehicle
     seen, felt = inputs["has_position"] & outputs["position_accepted"], inputs["has_attitude"]
-    position = series((log.times - inputs["position_age"])[seen], inputs["position"][seen], least=0)
+    position = series((log.times - inputs["position_age"])[seen], inputs["position"][seen])
     count, release = len(vehicle.rotors), log.info.get("release", __version__)
-    assert position is not None
+    shares = outputs["rotor_speeds"][:, :count] / vehicle.rotor_speed_max
     return Recording(
         path,
         f"ehgo {release} {log.source}",
-        position,
-        attitude_series((log.times - inputs["attitude_age"])[felt], inputs["attitude"][felt]),
-        series(log.times, outputs["rotor_speeds"][:, :count] / vehicle.rotor_speed_max),
-        count,
-        vehicle.rotors,
+        position or Series(np.zeros(0), np.zeros((0, 3))),
+        attitude=attitude_series(
+            (log.times - inputs["attitude_age"])[felt], inputs["attitude"][felt]
+        ),
+        motors=series(log.times, shares),
+        rotor_count=count,
+        rotors=vehicle.rotors,
         top_speed=vehicle.rotor_speed_max,
         collective_only=log.config.link.output == "rates",
         in_air=Series(log.times, _in_air(log)[:, None].astype(float)),

@@ -147,7 +147,9 @@ class _Plots:
         dash: str = "solid",
     ) -> list[Trace]:
         lines = axis_lines(times - self._origin, values, names, suffix, dash=dash)
-        return [line for line, column in zip(lines, values.T, strict=False) if np.isfinite(column).any()]
+        return [
+            line for line, column in zip(lines, values.T, strict=False) if np.isfinite(column).any()
+        ]
 
     def _plot(self, traces: list[Trace], unit: str) -> None:
         span = self._result.estimates.times[[0, -1]] - self._origin
