@@ -77,7 +77,7 @@ def to_toml(config: Config) -> str:
 
 def parse_settings(settings: Iterable[str]) -> Table:
     """Overrides from `section.key=VALUE` strings. A value that is not TOML is taken as text."""
-    overrides = {}
+    overrides: Table = {}
     for setting in settings:
         name, equals, value = setting.partition("=")
         if not equals or not name.strip():

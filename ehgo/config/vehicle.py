@@ -74,7 +74,7 @@ class Vehicle(Section):
 
     @property
     def allocation(self) -> NDArray[np.float64]:
-        return np.linalg.pinv(self.effectiveness)
+        return np.asarray(np.linalg.pinv(self.effectiveness), np.float64)
 
     @property
     def reach(self) -> float:

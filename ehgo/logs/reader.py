@@ -3,7 +3,6 @@
 import contextlib
 import io
 import json
-import math
 import struct
 import tomllib
 from pathlib import Path
@@ -117,13 +116,13 @@ def _whole_ticks(topics: dict[str, Columns]) -> int:
 
 def _records(columns: Columns, dtype: np.dtype[np.void], rows: Any) -> Record:
     """A field that the log lacks reads as zero."""
-    records = np.zeros(len(columns["timestamp"][rows]), dtype)
+    records: Record = np.zeros(len(columns["timestamp"][rows]), dtype)
     for name in dtype.names or ():
         shape = dtype[name].shape
-        for flat in range(math.prod(shape)):
+        for flat, index in enumerate(np.ndindex(shape)):
             column = columns.get(f"{name}[{flat}]" if shape else name)
             if column is not None:
-                records[name][(slice(None), *np.unravel_index(flat, shape))] = column[rows]
+                records[name][:, *index] = column[rows]
     return records
 
 

@@ -38,6 +38,14 @@ TRACKING = {
     "20 ms of undeclared delay": ({"plant.extra_command_delay": 0.02}, 0.03, 0.05),
 }
 
+AIRFRAME_KEYS = ("layout", "mass", "inertia", "arm", "thrust_coefficient", "torque_ratio")
+AIRFRAME_KEYS += ("rotor_time_constant", "rotor_speed_max", "leg_height")
+AIRFRAMES = {
+    "32 g": ("quad-x", 0.032, (1.66e-5, 1.66e-5, 2.9e-5), 0.046, 2.3e-8, 0.006, 0.05, 2500, 0),
+    "2 kg": ("quad-x", 2.0, (0.0217, 0.0217, 0.04), 0.25, 8.55e-6, 0.016, 0.025, 1000, 0.15),
+    "15 kg": ("octo-x", 15.0, (1.2, 1.2, 2.2), 0.6, 1.2e-4, 0.025, 0.12, 560, 0.4),
+}
+
 
 def assert_landed(score, within):
     assert score.outcome == "landed", score.reason
@@ -55,6 +63,15 @@ def test_the_papers_simulation_lands(seed):
 def test_it_lands(title, seed):
     scenario, overrides, within = LANDINGS[title]
     assert_landed(fly(scenario, {"seed": seed, **overrides}).score, within)
+
+
+@pytest.mark.parametrize("scenario", ["arena", "landing"])
+@pytest.mark.parametrize("airframe", AIRFRAMES)
+def test_the_default_tuning_crashes_no_airframe_that_is_described_truly(airframe, scenario):
+    vehicle = dict(zip(AIRFRAME_KEYS, AIRFRAMES[airframe], strict=True))
+    for seed in SEEDS:
+        score = fly(scenario, {"vehicle": vehicle, "seed": seed, "target.deck_radius": 0.9}).score
+        assert score.outcome != "crashed", score.reason
 
 
 @pytest.mark.parametrize("title", TRACKING)
