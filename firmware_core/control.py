@@ -119,22 +119,37 @@ def default_law(params: Record, state: Record, tilt_limit: float) -> tuple[float
     if not state.mission.lifted:
         wanted, rate = (0.0, 0.0, wanted[2]), ZERO
     wanted, rate = limit_thrust(params, state, wanted, rate, tilt_limit)
-    return follow_thrust(params, state, wanted, rate)
+    return follow_thrust(params, state, wanted, rate, tilt_limit)
 
 
 @kernel
-def follow_thrust(params: Record, state: Record, wanted: Vec, rate: Vec) -> tuple[float, Vec, Vec]:
+def follow_thrust(
+    params: Record, state: Record, wanted: Vec, rate: Vec, tilt_limit: float
+) -> tuple[float, Vec, Vec]:
     """Thrust, torque and body rates that realise a specific thrust and its rate."""
     gains, attitude = params.gains, quat(state.attitude)
     rates = rates_toward(params, attitude, state.mission.heading, wanted, rate)
     swerve = _swerve(attitude, wanted, row(state.mission.pursuit, 4))
     swerve_command = _swerve(attitude, wanted, row(state.mission.pursuit, 5))
+    outward, room = _tilt_room(params, attitude, tilt_limit)
+    if dot(add_scaled(rates, swerve_command, 0.5 / gains.rate[0]), outward) > room:
+        rates = add_scaled(rates, outward, min(room - dot(rates, outward), 0.0))
+        swerve = swerve_command = ZERO
     torque = _shape_torque(params, state, rotational_law(params, state, rates), swerve)
     torque = add(torque, times(vec(params.airframe.inertia), swerve_command))
     # An autopilot's rate loop turns this much rate error into the same angular acceleration.
     extra = add(swerve_command, times(swerve, vec(gains.autopilot_damping)))
     rates = add(rates, divide(sub(extra, row(state.rotation.x, 2)), vec(gains.autopilot_rate)))
     return _shape_thrust(params, state, wanted, rate), torque, rates
+
+
+@kernel
+def _tilt_room(params: Record, attitude: Quat, tilt_limit: float) -> tuple[Vec, float]:
+    """The body axis about which tilt grows, and the rate (rad/s) that still stops at the limit."""
+    down = rotate(inverse(attitude), (0.0, 0.0, 1.0))
+    sine = max(norm(horizontal(down)), 1e-9)
+    room = 0.35 * params.gains.rate[0] * (tilt_limit - math.atan2(sine, down[2]))
+    return (down[1] / sine, -down[0] / sine, 0.0), max(room, -MAX_TILT_RATE)
 
 
 @kernel

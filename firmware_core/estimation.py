@@ -21,6 +21,7 @@ from firmware_core.vectors import (
     cross,
     divide,
     dot,
+    horizontal,
     norm,
     normalised,
     quat,
@@ -40,6 +41,7 @@ from firmware_core.vectors import (
 MAX_MISSED_TICKS = 200
 _MOVING = 1e7  # spread of an unknown speed: a few m/s, over a millimetre's noise, squared
 _TREND_LIFE = 0.07  # s without samples after which a trend is no longer extrapolated
+_STRONG_WIND = 4.5  # m/s^2 of horizontal disturbance
 _THRUST_MEMORY = 2.5  # s over which the thrust error is learnt
 _FALLBACK_AFTER = 0.035  # s without the autopilot's attitude
 _POSE_DISAGREEMENT = 0.45  # rad between the two attitudes: the cameras have flipped the body
@@ -129,6 +131,10 @@ def _predict_aircraft(params: Record, state: Record) -> None:
         propagate(rotation, params.gains.rotation_drive)
     if state.position_gate.gap <= guards.RESTART_GAP:
         propagate(translation, params.gains.translation_drive)
+        # Gusts grow with the wind, and so does the bandwidth that is worth its noise.
+        wind = min(dot(vec(state.wind_push), vec(state.wind_push)) / _STRONG_WIND**2, 1.5)
+        for order in range(4):
+            translation.spread[order, order] += wind * wind * params.gains.gust_drive[order]
 
 
 @kernel
@@ -140,6 +146,7 @@ def _predict_disturbance(params: Record, state: Record, acceleration: Vec, down:
     """
     x, mission, drag = state.translation.x, state.mission, params.gains.drag
     store_row(x, 2, add_scaled(row(x, 2), add(acceleration, row(x, 2)), -drag * DT))
+    store(state.wind_push, blend(vec(state.wind_push), horizontal(row(x, 2)), DT))
     if state.position_gate.gap > _TREND_LIFE:
         store_row(x, 3, scale(row(x, 3), 0.8))
     elif mission.contact_time == 0.0 and mission.phase != Phase.HANDOVER and down[2] > 0.5:

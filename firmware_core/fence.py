@@ -40,9 +40,9 @@ def admits(params: Record, position: Vec, velocity: Vec, rise: float, following:
     if position[2] > params.plan.fence_high[2] + _FLOOR_TOLERANCE:
         return False
     here = sub(position, (0.0, 0.0, rise))
-    ahead = stopping_point(here, horizontal(velocity))
+    ahead = stopping_point(here, velocity)
     margin = FENCE_MARGIN if following else FENCE_MARGIN + 0.05
-    return is_inside(params, here, margin) and is_inside(params, ahead, margin - 0.2)
+    return is_inside(params, here, margin) and is_inside(params, ahead, margin - 0.12)
 
 
 @kernel

@@ -4,6 +4,7 @@ import math
 
 from firmware_core.estimation import delivered
 from firmware_core.jit import kernel
+from firmware_core.phases import is_descending
 from firmware_core.records import DT, GRAVITY, Phase, Record
 from firmware_core.vectors import add_scaled, body_down, clamp, horizontal, norm, quat, row, sub
 
@@ -63,11 +64,12 @@ def funnel_width(params: Record, state: Record) -> float:
 
 @kernel
 def tilt_limit(params: Record, state: Record) -> float:
-    """The tilt allowed now (rad). A fast deck needs more than the gear can land at."""
-    plan = params.plan
-    if state.mission.phase == Phase.DESCEND and state.mission.committed:
-        return min(plan.touchdown_tilt, params.gains.tilt_limit)
-    return float(params.gains.tilt_limit)
+    """The tilt allowed now (rad): near the deck, no more than keeps the feet off it."""
+    mission, limit = state.mission, params.gains.tilt_limit
+    if mission.phase != Phase.DESCEND and mission.phase != Phase.GO_AROUND:
+        return float(limit)
+    room = 0.0 if mission.committed else deck_height(params, state) / params.airframe.foot_radius
+    return float(min(max(math.asin(clamp(room, 0.0, 1.0)), params.plan.touchdown_tilt), limit))
 
 
 @kernel
@@ -98,7 +100,7 @@ def feels_contact(params: Record, state: Record) -> bool:
         near, sinking = mission.rest_z - x[0, 2] - foot_drop(params, state) < 0.05, x[1, 2]
     else:
         near, sinking = clearance(params, state) < 0.04, sink_rate(state)
-    descending = mission.phase == Phase.DESCEND or mission.phase == Phase.FLOOR_LANDING
+    descending = is_descending(mission.phase)
     pressed = support > 0.15 * GRAVITY and held_up > 0.015 and sinking < 0.2
     mission.contact_time = mission.contact_time + DT if pressed else 0.0
     if not pressed:

@@ -36,8 +36,10 @@ def update_mission(params: Record, state: Record, inputs: Record) -> None:
     if not is_flying(phase):
         return
 
-    if phase == Phase.TAKEOFF and state.translation.x[0, 2] < mission.rest_z - 0.01:
-        mission.lifted = mission.lifted or mission.phase_time > SPOOL_TIME
+    if not mission.lifted and mission.phase_time > SPOOL_TIME and state.position_gate.gap == 0.0:
+        # The estimate alone would rise with the thrust, even on a tethered aircraft.
+        sample = state.position_gate.source.last[0, 2]
+        mission.lifted = max(sample + 0.006, state.translation.x[0, 2] + 0.01) < mission.rest_z
     mission.rest_z += state.position_gate.shift[2]
     if phase == Phase.BLIND_DESCENT and (
         mission.overdue > 0.0 or state.translation.x[0, 2] > mission.rest_z

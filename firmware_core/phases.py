@@ -14,3 +14,9 @@ def is_flying(phase: int) -> bool:
 @kernel
 def follows_target(phase: int) -> bool:
     return phase == Phase.TRACK or phase == Phase.DESCEND or phase == Phase.GO_AROUND
+
+
+@kernel
+def is_descending(phase: int) -> bool:
+    """Whether the aircraft is meant to touch a surface."""
+    return phase == Phase.DESCEND or phase == Phase.FLOOR_LANDING

@@ -146,6 +146,7 @@ AIRFRAME = layout(
 
 GAINS = layout(
     vector("translation_drive", 4),  # see observer.propagate
+    vector("gust_drive", 4),  # added to it in a strong wind
     vector("rotation_drive", 4),
     vector("target_drive", 4),
     "manoeuvre_drive",  # added to the target's acceleration row while it manoeuvres
@@ -286,6 +287,7 @@ STATE = layout(
     "target_noise",  # m^2
     vector("rotor_speeds", MAX_ROTORS),  # modelled
     vector("rotor_commands", MAX_ROTORS),
+    vector("wind_push"),  # m/s^2, slow average of the horizontal disturbance
     "thrust_error",  # learnt: true over believed thrust per unit mass, less one
     "thrust",  # modelled, now
     vector("torque"),

@@ -33,6 +33,7 @@ Goal = tuple[Vec, Vec, Vec, Vec]  # position, velocity, acceleration, jerk
 SPOOL_TIME = 0.6  # s
 BRAKING = 2.5  # m/s^2 with which an offset is closed
 _CLIMB_SPEED = 1.0  # m/s
+_DIVE_SPEED = 1.6  # m/s
 _FLOOR_SPEED = 0.4  # m/s
 _REACH = (0.15, 0.6)  # m and m/s
 _FADE = 5.0  # rad/s, the triple pole with which the last of an offset fades
@@ -41,7 +42,7 @@ _FADE = 5.0  # rad/s, the triple pole with which the last of an offset fades
 @kernel
 def stopping_point(position: Vec, velocity: Vec) -> Vec:
     """Where something at this velocity comes to rest if the reference starts braking now."""
-    return add_scaled(position, velocity, 0.25 + norm(velocity) / (2.0 * BRAKING))
+    return add_scaled(position, velocity, 0.3 + norm(velocity) / (2.0 * BRAKING))
 
 
 @kernel
@@ -67,6 +68,9 @@ def update_reference(params: Record, state: Record, new_goal: bool) -> None:
             store_row(offset, order, ZERO if jumps else sub(row(reference, order), goal[order]))
     if mission.lifted and not params.paper_law:
         _stay_within_reach(state, goal)
+    if chasing and goal[1][2] + offset[1, 2] > _DIVE_SPEED:
+        # A target that falls can stop dead; the aircraft above it cannot.
+        offset[1, 2], offset[2, 2] = _DIVE_SPEED - goal[1][2], -max(goal[2][2], 0.0)
     jerk = ZERO
     if mission.phase != Phase.TAKEOFF or mission.phase_time > SPOOL_TIME:
         jerk = _fade_offset(offset, params.plan.approach_speed)

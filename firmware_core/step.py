@@ -9,7 +9,7 @@ from firmware_core.jit import kernel
 from firmware_core.mission import BLIND_FADE_TIME, update_mission
 from firmware_core.observer import recall
 from firmware_core.paper_law import paper_law
-from firmware_core.phases import is_flying
+from firmware_core.phases import is_descending, is_flying
 from firmware_core.records import GRAVITY, MAX_ROTORS, Phase, Record
 from firmware_core.reference import SPOOL_TIME
 from firmware_core.rotors import allocate
@@ -20,6 +20,7 @@ from firmware_core.vectors import (
     add_scaled,
     clamp,
     divide,
+    limit,
     quat,
     row,
     saturate,
@@ -47,6 +48,12 @@ def step(params: Record, state: Record, inputs: Record, outputs: Record) -> None
     else:
         _stop(state)
     report(params, state, outputs)
+
+
+@kernel
+def step_rows(params: Record, state: Record, inputs: Record, outputs: Record) -> None:
+    """`step` on one-row arrays, for Python: numba takes 8 us to unwrap a bare record."""
+    step(params[0], state[0], inputs[0], outputs[0])
 
 
 @kernel
@@ -83,7 +90,8 @@ def _descend_blind(params: Record, state: Record) -> tuple[float, Vec, Vec]:
     # On a sloping floor the observer would wind up until it tipped the aircraft over.
     trim = vec(mission.blind_trim)
     store_row(state.rotation.x, 2, add(trim, saturate(sub(row(state.rotation.x, 2), trim), 3.0)))
-    return follow_thrust(params, state, (0.0, 0.0, min(sinking - GRAVITY, -1.0)), ZERO)
+    wanted = (0.0, 0.0, min(sinking - GRAVITY, -1.0))
+    return follow_thrust(params, state, wanted, ZERO, params.gains.tilt_limit)
 
 
 @kernel
@@ -104,6 +112,9 @@ def _drive(params: Record, state: Record, thrust: float, torque: Vec, rates: Vec
     store(state.rate_command, rates)
     if params.rates_output and state.mission.lifted:
         torque = autopilot_torque(params, state, rates)
+    if state.mission.contact_time > 0.0 and is_descending(state.mission.phase):
+        # A surface resists every turn. More torque would only lever the aircraft off it.
+        torque = limit(torque, 0.25 * max(thrust, 0.0) * params.airframe.foot_radius)
     state.thrust_command, state.saturated = allocate(
         params.airframe, thrust, torque, state.rotor_commands
     )

@@ -26,6 +26,7 @@ SENSORS = layout(
     "attitude_noise",
     "position_delay",
     "attitude_delay",
+    "extra_attitude_delay",
     ("random", "u8", (1,)),
     vector("positions", PAST, 3),
     vector("attitudes", PAST, 4),
@@ -68,7 +69,8 @@ def sense(sensors: Record, world: Record, path: Record, inputs: Record) -> None:
     store(inputs.position, vec(sensors.last_position))
     store(inputs.mocap_attitude, quat(sensors.last_pose))
     store(inputs.target, vec(sensors.last_target))
-    store(inputs.attitude, _noisy_attitude(sensors, world, sensors.attitude_delay))
+    delay = sensors.attitude_delay + sensors.extra_attitude_delay
+    store(inputs.attitude, _noisy_attitude(sensors, world, delay))
     inputs.position_age = inputs.target_age = sensors.position_delay
     inputs.attitude_age = sensors.attitude_delay
     inputs.battery = world.motion.battery

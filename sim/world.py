@@ -57,7 +57,7 @@ class World:
     def advance(self, rotor_speeds: NDArray[np.float64]) -> None:
         """Move on by `records.STEP` with the ESCs told these speeds (rad/s)."""
         if not callable(self._advance):
-            self._advance = bind(advance, self.record, self.path, self._commands)
+            self._advance = bind(_advance_row, self.record.base, self.path, self._commands)
         self._commands[: len(rotor_speeds)] = rotor_speeds
         self._advance()
 
@@ -130,6 +130,11 @@ def advance(world: Record, path: Record, commands: Record) -> None:
     store(motion.angular_acceleration, scale(sub(vec(motion.angular_velocity), rates), 1.0 / STEP))
     world.steps += 1
     _note_flight(world, commands, time)
+
+
+@kernel
+def _advance_row(world: Record, path: Record, commands: Record) -> None:
+    advance(world[0], path, commands)
 
 
 @kernel

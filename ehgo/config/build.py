@@ -99,6 +99,7 @@ def _fill_gains(gains: Record, config: Config) -> None:
     fill(
         gains,
         translation_drive=design.drive_with_trend(2, tuning.force_observer, tuning.force_trend),
+        gust_drive=design.drive_with_trend(2, tuning.gust_observer, tuning.force_trend),
         rotation_drive=design.drive_with_trend(1, tuning.rate_observer, tuning.torque_observer),
         target_drive=design.drive_with_trend(2, tuning.target_observer, tuning.target_trend),
         manoeuvre_drive=design.drive((0, 0, tuning.manoeuvre_observer))[2],

@@ -34,6 +34,7 @@ class Plant(Section):
     thrust_scale: float = key(1.0, "", "True over believed thrust.", gt=0, le=10)
     rotor_time_constant: float | None = key(None, "s", "True rotor lag.", ge=1e-4, le=2)
     extra_command_delay: float = key(0.0, "s", "Delay beyond `link.command_delay`.", ge=0, le=0.2)
+    extra_attitude_delay: float = key(0.0, "s", "Beyond `sensors.attitude_delay`.", ge=0, le=0.1)
     drag_scale: float = key(1.0, "", "1 is 15 N at 12 m/s on 1.8 kg, scaled by size.", ge=0, le=10)
     ground_effect: bool = key(True, "", "About 8% more thrust at touchdown.")
     friction: float = key(0.8, "", "Between the feet and a surface.", ge=0, le=5)
@@ -121,7 +122,7 @@ class Target(Section):
     kind: Literal["paper", "robot", "truck", "boat", "still", "none"] = key(
         "paper", "", "Its motion."
     )
-    speed: float = key(0.5, "m/s", "Of a robot, truck or boat.", gt=0, le=30)
+    speed: float = key(0.5, "m/s", "Of a robot, truck or boat.", ge=0.01, le=30)
     acceleration: float = key(2.0, "m/s²", "Of a robot that turns or stops.", ge=0.1, le=1000)
     height: float = key(0.2, "m", "Of the pad above the floor.", ge=0, le=50)
     heave: float = key(0.3, "m", "A boat's amplitude.", ge=0, le=5)

@@ -27,6 +27,7 @@ class Tuning(Section):
     yaw_bandwidth: float = _bandwidth("Heading loop, critically damped.", 0.1)
     force_observer: float = _bandwidth("Observer of position, velocity and disturbance.", 0.1)
     force_trend: float = _bandwidth("Its slow pole, for the disturbance's rate.")
+    gust_observer: float = _bandwidth("Added to it in a wind that pushes with 4.5 m/s².")
     rate_observer: float = _bandwidth("Observer of attitude and body rates.", 0.1)
     torque_observer: float = _bandwidth("Its slow pole, for the angular disturbance.", 0.1)
     target_observer: float = _bandwidth("Observer of the target, up to acceleration.", 0.1)

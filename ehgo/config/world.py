@@ -78,6 +78,7 @@ def build_world(config: Config) -> World:
 def build_sensors(config: Config) -> Record:
     sensors = new(SENSORS)
     fill(sensors, **config.sensors.model_dump(), random=[seed_state(config.seed, 1)])
+    fill(sensors, extra_attitude_delay=config.plant.extra_attitude_delay)
     return sensors
 
 

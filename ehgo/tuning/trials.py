@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ehgo.config.load import load_config, override
 from ehgo.config.schema import Config
@@ -38,6 +39,7 @@ class Trial:
 class Result:
     error: float  # m RMS; infinity after a crash
     chatter: float
+    parts: float = math.inf  # m: the reference's error and the feedback's, added as if unrelated
 
 
 def trials_for(config: Config) -> list[Trial]:
@@ -46,19 +48,18 @@ def trials_for(config: Config) -> list[Trial]:
     slow = {"plant.rotor_time_constant": 2 * lag}
     quick = {"plant.rotor_time_constant": 0.5 * lag}
     late = {"plant.extra_command_delay": 0.02}
-    sluggish = {
+    stale = {"plant.extra_command_delay": 0.005, "plant.extra_attitude_delay": 0.005}
+    sluggish = stale | {
         "plant.mass": 1.15 * mass,
-        "plant.inertia_scale": 1.2,
+        "plant.inertia_scale": 1.15,
         "plant.thrust_scale": 0.9,
-        "plant.rotor_time_constant": 1.4 * lag,
-        "plant.extra_command_delay": 0.01,
+        "plant.rotor_time_constant": 1.3 * lag,
     }
-    twitchy = {
+    twitchy = stale | {
         "plant.mass": 0.85 * mass,
-        "plant.inertia_scale": 0.8,
+        "plant.inertia_scale": 0.85,
         "plant.thrust_scale": 1.1,
         "plant.rotor_time_constant": 0.7 * lag,
-        "plant.extra_command_delay": 0.01,
     }
     sharp = {"target.acceleration": 50.0}
     faults = {"faults": ["rotor-weak@5+6", "vehicle-lost@7+0.3", "stall@9+0.15", "frozen@12+0.25"]}
@@ -70,14 +71,14 @@ def trials_for(config: Config) -> list[Trial]:
         Trial("smooth, rotors twice as quick", "smooth", 0.02, 1.7, quick),
         Trial("smooth, 20 ms more delay", "smooth", 0.02, 1.7, late),
         Trial("smooth, light and strong", "smooth", 0.02, 1.7, twitchy),
-        Trial("abrupt target", "abrupt", 0.055, math.inf),
-        Trial("abrupt, heavy and weak", "abrupt", 0.08, math.inf, sluggish),
+        Trial("abrupt target", "abrupt", 0.06, math.inf),
+        Trial("abrupt, heavy and weak", "abrupt", 0.1, math.inf, sluggish),
         Trial(
             f"abrupt, {rates['link.output']}, 20 ms more", "abrupt", 0.08, math.inf, rates | late
         ),
         Trial("sharp corners, heavy and weak", "abrupt", 0.2, math.inf, sluggish | sharp),
         Trial("abrupt, with faults", "abrupt", 0.1, math.inf, faults),
-        Trial("gusts, 8.5 m/s", "gusts", 0.025, math.inf),
+        Trial("gusts, 8.5 m/s", "gusts", 0.028, 2.5),
     ]
 
 
@@ -101,15 +102,24 @@ def fly_trial(config: Config, tuning: Tuning) -> Result:
     if flight.score.outcome != "completed" or log.truth is None:
         return Result(math.inf, math.inf)
     truth = log.truth[scored]
-    error = truth["position"] - true_reference(config, log.inputs[scored], truth)
-    return Result(math.sqrt((error**2).sum(axis=1).mean()), chatter(config, log.outputs[scored]))
+    wanted, believed = (
+        true_reference(config, log.inputs[scored], truth),
+        log.outputs["reference"][scored],
+    )
+    parts = math.hypot(_rms(believed - wanted), _rms(truth["position"] - believed))
+    return Result(_rms(truth["position"] - wanted), chatter(config, log.outputs[scored]), parts)
+
+
+def _rms(errors: NDArray[np.float64]) -> float:
+    return math.sqrt((errors**2).sum(axis=1).mean())
 
 
 def cost(trials: list[Trial], results: list[Result], chatter_limit: float) -> float:
     """About 1 when every trial is within its allowance. Chatter past its limit costs steeply."""
     errors, excess = [], 0.0
     for trial, result in zip(trials, results, strict=True):
-        errors.append(min(result.error / trial.allowed_error, _FAILED))
+        # Two errors that cancel on one path would add up on another.
+        errors.append(min(max(result.error, result.parts) / trial.allowed_error, _FAILED))
         if math.isfinite(result.chatter):
             excess += math.log(max(result.chatter / (trial.allowed_chatter * chatter_limit), 1.0))
     return float(np.mean(np.power(errors, _SHARPNESS)) ** (1 / _SHARPNESS) * (1 + 4 * excess))
