@@ -13,7 +13,7 @@ from ehgo.sweep.summary import summarise
 
 TUNINGS = ("default", "paper")
 RECORDING = "vicon/tracker_groundrobot_square.csv"
-# Scenario, whether on the recording, runs, least share landed, most median and 95th percentile (cm).
+# Scenario, on the recording, runs, least share landed, most median and 95th percentile (cm).
 SWEEPS = (
     ("landing", False, 1000, 0.995, None, 2.0),
     ("arena", True, 200, 1.0, 1.5, 3.4),

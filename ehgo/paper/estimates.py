@@ -8,6 +8,7 @@ from ehgo.paper.trial import NOISELESS, Trial, at_most, shown
 from ehgo.report.flight import BODY_AXES, WORLD_AXES
 from ehgo.report.page import Page, axis_lines, line
 
+UNBOUNDED = {f"paper.{k}_bounds": (1e9,) * 3 for k in ("translation", "rotation", "target")}
 _ACCURATE = 0.1**0.5  # an estimate this far off, in RMS, leaves a tenth of the power unexplained
 _LOG_AXES = {"xaxis": {"type": "log"}, "yaxis": {"type": "log"}}
 
@@ -88,8 +89,7 @@ def shrinking_error(config: Config) -> Claim:
 
 def peaking(config: Config) -> Claim:
     cold = {"paper.cold_start": True}
-    unbounded = {f"paper.{k}_bounds": (1e9,) * 3 for k in ("translation", "rotation", "target")}
-    trials = {"saturated": Trial(config, cold), "unsaturated": Trial(config, cold | unbounded)}
+    trials = {"saturated": Trial(config, cold), "unsaturated": Trial(config, cold | UNBOUNDED)}
     saturated, unsaturated = trials.values()
     peak = float(np.abs(saturated.estimates["disturbance"]).max(initial=0.0))
     true = float(np.abs(saturated.truth["disturbance"]).max(initial=0.0))

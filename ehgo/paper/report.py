@@ -36,6 +36,7 @@ def write_paper_report(path: Path, config: Config, claims: Sequence[Claim]) -> N
         "Boss and Srivastava, A High-Gain Observer Approach to Robust Trajectory Estimation and "
         "Tracking for a Multi-rotor UAV. All is simulated or computed: nothing here tests the "
         "paper's hardware results.",
+        link_times=False,
     )
     mostly = 2 * sum(claim.verdict == HELD for claim in claims) > len(claims)
     page.verdict(f"{len(claims)} claims", tally(claims), mostly)

@@ -83,7 +83,7 @@ def domain_of_operation(config: Config) -> Claim:
         "of each set, the translational one pushed outward as hard as the lemma allows.",
         [angle < delta, bool(levels[1:].max() <= translational)],
         f"With delta = {math.degrees(delta):.0f} degrees, c_xi = {rotational:.3g} and the attitude "
-        f"error reaches {math.degrees(angle):.1f} degrees. c_rho must exceed {translational:.3g}, "
+        f"error reaches {math.degrees(angle):.1f} degrees. c_rho must exceed {translational:.0f}, "
         f"which bounds the position error only to {reach:.0f} m.",
         figures | {"greatest_attitude_error_rad": angle, "greatest_position_error_m": reach},
         draw,

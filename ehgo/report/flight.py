@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ehgo.config.load import to_toml
+from ehgo.config.schema import parse_fault
 from ehgo.logs.flight_log import FlightLog
 from ehgo.report.figures import flight_figures
 from ehgo.report.page import Page, axis_lines, line, paths_3d
@@ -33,7 +34,11 @@ def flight_page(flight: FlightLog, result: Mapping[str, Any]) -> Page:
     page.verdict(result["outcome"].capitalize(), result["reason"], good)
     page.figures(flight_figures(result))
     if flight.config.faults:
-        page.text(f"Faults injected: {', '.join(flight.config.faults)}.")
+        page.text(f"Faults injected, shaded in the plots: {', '.join(flight.config.faults)}.")
+    last = float(flight.times.max(initial=0.0))
+    for _, start, duration in map(parse_fault, flight.config.faults):
+        if start < last:
+            page.shade(start, min(start + duration, last))
     if len(flight.times):
         add_flight_plots(page, flight)
     return page
@@ -72,13 +77,13 @@ def _paths(page: Page, flight: FlightLog) -> None:
         paths["target"] = known["target_position"][np.argmax(outputs["target_accepted"]) :]
     else:
         paths["reference"] = outputs["reference"][np.argmax(outputs["position_accepted"]) :]
-    page.heading("Paths")
+    page.heading("Paths", "A dot marks where each ends.")
     paths_3d(page, paths)
 
 
 def _errors(page: Page, flight: FlightLog) -> None:
     known, times = _best_known(flight), flight.times
-    page.heading("Errors", "From the reference the controller was following.")
+    page.heading("Errors", "From the reference being followed. Drag on a plot to zoom them all.")
     error = 100 * (known["position"] - flight.outputs["reference"])
     page.plot(axis_lines(times, error, WORLD_AXES), "cm")
     if flight.outputs["target_accepted"].any():

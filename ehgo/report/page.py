@@ -14,9 +14,10 @@ Trace = dict[str, Any]  # a plotly.js trace; plain dictionaries spare plotly's s
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31")
 MAX_POINTS = 4000  # per line
+_TIME = "Time (s)"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 1100px;
-       margin: 0 auto; padding: 1rem 1.5rem 4rem; overflow-wrap: anywhere }
+       margin: 0 auto; padding: 1rem 1.5rem 4rem; overflow-wrap: break-word }
 h1 { margin-bottom: 0 } h2 { margin: 2.2rem 0 .2rem; font-size: 1.2rem }
 p { margin: .3rem 0; color: #48525f } pre { background: #f3f5f7; padding: .8rem; overflow: auto }
 .verdict, .finding { border-left: 6px solid #b3261e; background: #fcefee; padding: .7rem 1rem;
@@ -25,22 +26,40 @@ p { margin: .3rem 0; color: #48525f } pre { background: #f3f5f7; padding: .8rem;
 .verdict strong { font-size: 1.4rem; margin-right: .6rem }
 .figures { display: flex; flex-wrap: wrap; gap: .6rem 2.5rem; margin: 1rem 0 }
 .figures dt { color: #48525f; font-size: .85rem } .figures dd { margin: 0; font-size: 1.35rem }
-table { border-collapse: collapse; margin: .6rem 0; font-variant-numeric: tabular-nums }
+table { display: block; overflow-x: auto; border-collapse: collapse; margin: .6rem 0;
+        font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: .25rem 1.2rem .25rem 0; border-bottom: 1px solid #dde2e8 }
-details { margin-top: 2rem }
+details { margin-top: 1.5rem } details + details { margin-top: .3rem }
 """
 _DRAW = """
+const options = {responsive: true, displaylogo: false,
+                 modeBarButtonsToRemove: ["sendChartToCloud"]};
+const timed = [];
 for (const holder of document.querySelectorAll("script.figure")) {
-  const figure = JSON.parse(holder.textContent);
-  Plotly.newPlot(holder.previousElementSibling, figure.data, figure.layout,
-                 {responsive: true, displaylogo: false, modeBarButtonsToRemove: ["sendChartToCloud"]});
+  const plot = holder.previousElementSibling, {data, layout} = JSON.parse(holder.textContent);
+  Plotly.newPlot(plot, data, layout, options);
+  if (plot.classList.contains("timed")) timed.push(plot);
 }
+// Zooming one plot against time zooms them all. Plotly.update fires no relayout event in turn.
+for (const plot of timed) plot.on("plotly_relayout", change => {
+  if (!Object.keys(change).some(key => key.startsWith("xaxis"))) return;
+  const range = plot.layout.xaxis.range;
+  for (const other of timed)
+    if (other !== plot) Plotly.update(other, {}, {"xaxis.range": [...range]});
+});
 """
+# The page may fetch nothing, whatever is in it.
+_POLICY = (
+    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
+    "img-src data: blob:"
+)
 
 
 class Page:
-    def __init__(self, title: str, subtitle: str = "") -> None:
-        self._title = title
+    def __init__(self, title: str, subtitle: str = "", *, link_times: bool = True) -> None:
+        """With `link_times`, plots against time zoom together: they must share one clock."""
+        self._title, self._link_times = title, link_times
+        self._shapes: list[dict[str, Any]] = []
         self._parts = [f"<h1>{_escape(title)}</h1>"]
         self.text(subtitle)
 
@@ -84,11 +103,16 @@ class Page:
             f"<details><summary>{_escape(summary)}</summary><pre>{_escape(content)}</pre></details>"
         )
 
+    def shade(self, start: float, end: float) -> None:
+        """Mark a span of time (s) in the plots that follow."""
+        span = {"x0": start, "x1": end, "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
+        self._shapes.append(span | {"fillcolor": "#fbe3c4", "line": {"color": "#fbe3c4"}})
+
     def plot(
         self,
         traces: Sequence[Trace],
         y_title: str = "",
-        x_title: str = "Time (s)",
+        x_title: str = _TIME,
         height: int = 300,
         **layout: Any,
     ) -> None:
@@ -102,17 +126,23 @@ class Page:
         look = {
             "height": height,
             "colorway": COLOURS,
-            "margin": {"l": 70, "r": 20, "t": 30, "b": 45},
+            "shapes": self._shapes if x_title == _TIME else [],
+            "margin": {"l": 100, "r": 20, "t": 30, "b": 45},
             "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
             "font": {"family": "system-ui, sans-serif"},
         }
-        data = [{**trace, "name": _label(trace.get("name", ""))} for trace in traces]
+        data = [
+            {**trace, "name": _label(trace.get("name", ""))}
+            | {axis: _numbers(trace[axis]) for axis in "xyz" if axis in trace}
+            for trace in traces
+        ]
         figure = json.dumps(
             {"data": data, "layout": look | layout}, default=_numbers, separators=(",", ":")
-        )
+        ).replace("<", r"\u003c")
+        timed = self._link_times and x_title == _TIME
         self._parts.append(
-            f'<div class="plot" style="height:{height}px"></div>'
-            f'<script class="figure" type="application/json">{figure.replace("<", chr(92) + "u003c")}</script>'
+            f'<div class="plot{" timed" * timed}" style="height:{height}px"></div>'
+            f'<script class="figure" type="application/json">{figure}</script>'
         )
 
     def write(self, path: Path) -> None:
@@ -124,6 +154,7 @@ class Page:
             stream.write(
                 '<!doctype html><html lang="en"><head><meta charset="utf-8">'
                 '<meta name="viewport" content="width=device-width, initial-scale=1">'
+                f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
                 f'<link rel="icon" href="data:,"><title>{_escape(self._title)}</title>'
                 f"<style>{_STYLE}</style></head><body>{''.join(self._parts)}"
                 f"<script>{library}</script><script>{_DRAW}</script></body></html>"
@@ -160,19 +191,36 @@ def axis_lines(
 
 
 def paths_3d(page: Page, paths: Mapping[str, ArrayLike]) -> None:
-    """Paths given as rows of north, east, down (m), drawn with height up."""
+    """Paths given as rows of north, east, down (m), drawn with height up and a dot at the end."""
     traces = []
-    for name, path in paths.items():
-        points = np.asarray(path)
-        north, east, down = points[:: max(len(points) // MAX_POINTS, 1)].T
-        traces.append(
-            {"type": "scatter3d", "mode": "lines", "name": name, "line": {"width": 5}}
-            | {"x": east, "y": north, "z": -down}
-        )
+    for number, (name, path) in enumerate(paths.items()):
+        rows, colour = np.asarray(path), COLOURS[number % len(COLOURS)]
+        north, east, down = rows[:: -max(len(rows) // MAX_POINTS, 1)][::-1].T
+        look = {"type": "scatter3d", "name": name, "legendgroup": name}
+        stroke = {"mode": "lines", "line": {"width": 5, "color": colour}}
+        dot = {"mode": "markers", "marker": {"size": 4, "color": colour}, "showlegend": False}
+        traces.append(look | stroke | {"x": east, "y": north, "z": -down})
+        traces.append(look | dot | {"x": east[-1:], "y": north[-1:], "z": -down[-1:]})
     titles = {"xaxis": "East (m)", "yaxis": "North (m)", "zaxis": "Height (m)"}
-    scene: dict[str, Any] = {axis: {"title": {"text": text}} for axis, text in titles.items()}
-    scene |= {"aspectmode": "data", "camera": {"eye": {"x": 1.9, "y": -1.5, "z": 1.1}}}
-    page.plot(traces, height=500, scene=scene)
+    scene: dict[str, Any] = {"aspectmode": "manual", "aspectratio": {}}
+    scene["camera"] = {"eye": {"x": 1.9, "y": -1.2, "z": 0.9}, "center": {"z": -0.15}}
+    # One scale on all axes. Each is widened if need be, or a straight path would have no box.
+    spans = {axis: _span([trace[axis] for trace in traces]) for axis in "xyz"}
+    longest = max(0.5, *(size for _, size in spans.values()))
+    for axis, (middle, size) in spans.items():
+        half = 0.55 * max(size, 0.25 * longest)
+        title = {"text": titles[f"{axis}axis"]}
+        scene[f"{axis}axis"] = {"title": title, "range": [middle - half, middle + half]}
+        scene["aspectratio"][axis] = 3.2 * half / longest
+    page.plot(traces, x_title="", height=520, scene=scene, margin={"l": 0, "r": 0, "t": 30, "b": 0})
+
+
+def _span(parts: Sequence[Any]) -> tuple[float, float]:
+    """The middle and the extent of the finite values."""
+    values = np.concatenate([np.zeros(0), *parts])
+    values = values[np.abs(values) < 1e30]
+    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
+    return (low + high) / 2, high - low
 
 
 def _escape(value: object) -> str:

@@ -1,0 +1,112 @@
+"""The commands and examples in README.md and docs/ work as written.
+
+A page's code blocks run in order, in one empty folder. In `sh`, each `ehgo` line must exit 0, or
+as a comment `# exits 1` says. `python` runs. `toml` must load as a config, and is saved if its
+first line is `# NAME.toml`. After `<!-- not run: REASON -->` a block is only parsed.
+"""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import ehgo
+from ehgo.cli.app import app
+from ehgo.config.explain import sections
+from ehgo.config.schema import Config
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(
+    r"(?P<excuse><!-- not run: .+ -->\s*)?^(?P<indent> *)```(?P<language>\w*)\n"
+    r"(?P<code>(?s:.*?))^ *```",
+    re.MULTILINE,
+)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page):
+    for match in BLOCK.finditer(page.read_text("utf-8")):
+        code = re.sub(f"(?m)^{match['indent']}", "", match["code"])
+        yield match["language"], code, not match["excuse"]
+
+
+def commands(code):
+    """The arguments of each `ehgo` line, and its exit status."""
+    for line in code.replace("\\\n", " ").splitlines():
+        assert not line.startswith("$"), f"a prompt cannot be pasted: {line}"
+        words = shlex.split(line, comments=True)
+        if words and Path(words[0]).name == "ehgo":
+            status = re.search(r"# .*exits (\d)", line)
+            yield words[1:], int(status[1]) if status else 0
+
+
+def parse(arguments):
+    """The command, its flags and the keys that it sets must exist."""
+    if arguments[0].startswith("-"):
+        return
+    command = typer.main.get_command(app).commands[arguments[0]]
+    given = command.make_parser(command.context_class(command)).parse_args(list(arguments[1:]))[0]
+    for setting in given.get("settings") or []:
+        section, _, key = setting.partition("=")[0].partition(".")
+        assert section in Config.model_fields, setting
+        assert not key or key in sections()[section].model_fields, setting
+
+
+def expand(word, folder):
+    if "*" not in word:
+        return [word]
+    assert (matches := sorted(folder.glob(word))), f"nothing matches {word}"
+    return matches
+
+
+@each_page
+def test_the_examples_work(page, ehgo_inline, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for language, code, runs in blocks(page):
+        assert language in ("sh", "python", "toml", "text", "json"), f"what language is {code}"
+        if language == "sh":
+            for arguments, status in commands(code):
+                parse(arguments)
+                if runs:
+                    done = ehgo_inline(*(w for word in arguments for w in expand(word, tmp_path)))
+                    assert done.returncode == status, (arguments, done.stdout, done.stderr)
+        elif language == "python":
+            program = compile(code, page.name, "exec")
+            if runs:
+                exec(program, namespace)
+        elif language == "toml":
+            tomllib.loads(code)
+            named = re.match(r"# ([\w.-]+\.toml)\b", code)
+            file = tmp_path / (named[1] if named else "example.toml")
+            file.write_text(code, "utf-8")
+            if runs:
+                ehgo.load_config(file)
+
+
+@each_page
+def test_the_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text("utf-8"))
+    for file, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", prose):
+        linked = page.parent / file if file else page
+        assert linked.exists(), file
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", linked.read_text("utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+@pytest.mark.parametrize("name", typer.main.get_command(app).commands)
+def test_the_example_in_a_commands_help_parses(name):
+    example = re.search(r"Example: (ehgo .*)", typer.main.get_command(app).commands[name].help)
+    ((arguments, _),) = commands(example[1])
+    assert arguments[0] == name
+    parse(arguments)
