@@ -59,7 +59,8 @@ def parse(arguments):
 def expand(word, folder):
     if "*" not in word:
         return [word]
-    assert (matches := sorted(folder.glob(word))), f"nothing matches {word}"
+    matches = sorted(folder.glob(word))
+    assert matches, f"nothing matches {word}"
     return matches
 
 

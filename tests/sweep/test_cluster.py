@@ -16,9 +16,9 @@ from ehgo.sweep import cluster
 # for that, so the kill always comes midway.
 WORKER = """
 import os, pathlib, signal, time
-from ehgo.sweep import cluster
+from ehgo.sweep import cluster, flights
 
-fly_batch, flown, killed = cluster.fly_batch, [], pathlib.Path({marker!r})
+flown, killed = [], pathlib.Path({marker!r})
 
 def fly_or_die(*arguments):
     if {doomed} and flown:
@@ -27,7 +27,7 @@ def fly_or_die(*arguments):
     while not {doomed} and not killed.exists():
         time.sleep(0.05)
     flown.append(True)
-    return fly_batch(*arguments)
+    return flights.fly_batch(*arguments)
 
 cluster.fly_batch = fly_or_die
 """
