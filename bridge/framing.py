@@ -55,8 +55,7 @@ class Channel:
         if self._outbox:
             data = b"".join(self._outbox)
             self._outbox.clear()
-            self.bytes_out += len(data)
-            self.transport.write(data)
+            self.bytes_out += self.transport.write(data)
 
     def receive(self, now: float) -> list[Message]:
         """The wanted messages that the autopilot has sent since the last call."""

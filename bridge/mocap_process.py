@@ -17,7 +17,7 @@ from bridge.vicon import NAME_BYTES, Numbers, pack_datagram
 
 _MOST_BODIES = 40  # what one read of the socket holds
 # The shell outlives a reader that is stuck in the package, and ends it when stdin closes.
-_WATCHDOG = '"$@" </dev/null & read -r _; kill -KILL $!'
+_WATCHDOG = '"$@" </dev/null & read -r _; kill -KILL $!; wait 2>/dev/null'
 
 
 def start_reader(settings: MocapSettings) -> tuple[socket.socket, "subprocess.Popen[bytes]"]:

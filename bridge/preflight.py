@@ -168,10 +168,11 @@ def _objects(
             f"{name!r} at {rate:.0f} Hz, noise {1e3 * noise:.2f} mm, longest gap {1e3 * gap:.0f} ms"
         )
         fix = "Run the cameras at 100 Hz or more, on a wired network, with every marker in view."
-        noisy = noise > 3.0 * max(settings.noise, 0.0005)
+        too_noisy = noise > float(params["position_gate"]) / 5.0
+        noisy = too_noisy or noise > 3.0 * max(settings.noise, 0.0005)
         if noisy:
             fix = "Recalibrate the cameras, and check for loose or hidden markers."
-        unusable = rate < 19.0 or noise > float(params["position_gate"]) / 5.0
+        unusable = rate < 19.0 or too_noisy
         yield _judge(check, detail, fix, fail=unusable, warn=noisy or rate < 45.0 or gap > 0.06)
     if mocap.strangers:
         fix = "If the wrong one was chosen, name the cameras' computer in mocap.sender."

@@ -183,7 +183,9 @@ class Supervisor:
             if phase != Phase.IDLE:
                 self._enter(Stage.FLYING, now)
             elif now - self._since > _ARMING_PATIENCE:
-                note = "no take-off: the aircraft's pose is not steady, or the battery is low"
+                note = (
+                    "no take-off: it must stand level, in view and inside the fence, and be charged"
+                )
                 self._enter(Stage.DISARMING, now, note)
         elif self.stage == Stage.FLYING:
             if phase in (Phase.LANDED, Phase.KILLED):

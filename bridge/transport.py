@@ -33,7 +33,8 @@ class Transport(Protocol):
 
     def read(self, now: float) -> list[bytes]: ...
 
-    def write(self, data: bytes) -> None: ...
+    def write(self, data: bytes) -> int:
+        """How many of the bytes were taken. The rest are dropped."""
 
     def trust(self, chunk: int) -> None:
         """This chunk of the last read came from the autopilot: talk to its sender alone."""
@@ -108,10 +109,11 @@ class Udp:
         self._senders = [sender for _, sender in kept]
         return [data for data, _ in kept]
 
-    def write(self, data: bytes) -> None:
-        if self._peer:
-            with contextlib.suppress(OSError):
-                self._socket.sendto(data, self._peer)
+    def write(self, data: bytes) -> int:
+        with contextlib.suppress(OSError):
+            if self._peer:
+                return self._socket.sendto(data, self._peer)
+        return 0
 
     def trust(self, chunk: int) -> None:
         self._peer = self._peer or self._senders[chunk]
@@ -151,10 +153,11 @@ class _Stream:
             self.close()
         return [data] if data else []
 
-    def write(self, data: bytes) -> None:
-        if self._line is not None:
-            with contextlib.suppress(OSError):
-                os.write(self.fileno(), data)
+    def write(self, data: bytes) -> int:
+        with contextlib.suppress(OSError):
+            if self._line is not None:
+                return os.write(self.fileno(), data)
+        return 0
 
     def trust(self, chunk: int) -> None:
         """A line has one other end."""
@@ -211,7 +214,8 @@ class Serial(_Stream):
             self._device, self.baud, timeout=0, exclusive=True, inter_byte_timeout=0
         )
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes) -> int:
         with contextlib.suppress(OSError):
             if isinstance(self._line, serial.Serial) and self._line.out_waiting < _MOST_QUEUED:
-                super().write(data)
+                return super().write(data)
+        return 0

@@ -9,7 +9,7 @@ from bridge.timing import Listener
 from sim.devices.rig import Rig
 from sim.faults import Fault
 
-_PATIENCE = 0.05  # s of wall time for bytes that the kernel is still passing on
+_PATIENCE = 0.5  # s of wall time for bytes that the kernel is still passing on
 _LONGEST_CATCH_UP = 0.1  # s
 
 

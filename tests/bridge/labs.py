@@ -151,13 +151,13 @@ def drift(flown, since=MISHAP_AT):
     return np.linalg.norm(error[log.times >= since], axis=1).max()
 
 
-def carry_on_alone(lab, seconds=15.0):
-    """The world without its bridge, until the aircraft is down. Returns the motors' stop time."""
-    rig = lab.rig
-    end = rig.time + seconds
-    while rig.time < end and not rig.is_at_rest():
-        rig.step()
-    return float(rig.world.record["history"]["motors_off_time"])
+def abandon(lab, folder):
+    """Fly until MISHAP_AT, and then run the world without its bridge until the aircraft is down."""
+    settle(lab)
+    next(time for time in lab.ticks(folder / "flight.ulg") if time >= MISHAP_AT)
+    lab.flight.recorder.close()
+    while lab.rig.world.time < 20.0 and not lab.rig.is_at_rest():
+        lab.rig.step()
 
 
 def garble(lab, share=0.001):

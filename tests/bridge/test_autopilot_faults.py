@@ -123,14 +123,11 @@ def test_after_a_long_stall_it_does_not_interrupt_the_failsafe(px4, output):
 
 def test_when_the_bridge_dies_the_failsafe_acts(px4, output, tmp_path):
     with open_lab(hover(output), px4=px4) as lab:
-        labs.settle(lab)
-        next(time for time in lab.ticks(tmp_path / "flight.ulg") if time >= MISHAP_AT)
-        stopped = labs.carry_on_alone(lab)
+        labs.abandon(lab, tmp_path)
         history = lab.rig.world.record["history"]
-        lab.flight.recorder.close()
         assert not lab.rig.autopilot.armed
     if output == "motors":
-        assert MISHAP_AT + 0.3 < stopped < MISHAP_AT + 0.5
+        assert MISHAP_AT + 0.3 < history["motors_off_time"] < MISHAP_AT + 0.5
     else:
         assert history["touched"] and not history["crashed"]
 

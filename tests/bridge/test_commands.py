@@ -41,7 +41,7 @@ def test_a_slow_machine_changes_nothing():
 
     flights = []
     for mishap in (None, dawdle):
-        with open_lab({**HOVER, "mission.duration": 2.5}, serial=bool(mishap)) as lab:
+        with open_lab({**HOVER, "mission.duration": 2.5}, serial=True) as lab:
             flights.append(fly(lab, mishap, at=2.0).flight)
     assert (flights[0].truth["position"] == flights[1].truth["position"]).all()
 

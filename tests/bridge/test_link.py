@@ -36,6 +36,7 @@ class Pipe:
 
     def write(self, data):
         self.written += data
+        return len(data)
 
     def trust(self, chunk):
         pass
@@ -170,12 +171,14 @@ def test_a_listening_port_answers_only_the_sender_it_came_to_trust():
 
 @pytest.mark.parametrize("form", ["{},57600", "{}:57600", "serial://{}:57600"])
 def test_serial_connection_strings(form):
-    with contextlib.closing(PtyPort()) as port:
-        with contextlib.closing(open_transport(form.format(port.device))) as link:
-            port.write(b"\n\x03\xfd")
-            assert link.baud == 57600 and read_soon(link) == b"\n\x03\xfd"
-            with pytest.raises(SetupError, match="Close the program"):
-                open_transport(str(port.device))
+    with (
+        contextlib.closing(PtyPort()) as port,
+        contextlib.closing(open_transport(form.format(port.device))) as link,
+    ):
+        port.write(b"\n\x03\xfd")
+        assert link.baud == 57600 and read_soon(link) == b"\n\x03\xfd"
+        with pytest.raises(SetupError, match="Close the program"):
+            open_transport(str(port.device))
 
 
 @pytest.mark.parametrize("text", ["", "COM3", "udp:127.0.0.1", "tcp:127.0.0.1:99999", "/no/such"])

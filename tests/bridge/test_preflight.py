@@ -53,7 +53,7 @@ def test_a_slow_line_fails_the_budget_which_is_what_a_flight_sends(output):
             lab, lambda _: (marks.append((channel.bytes_out, channel.bytes_in)) for _ in range(101))
         )
     for first, last, budget in zip(marks[0], marks[-1], line_load(output, False), strict=True):
-        assert 0.75 * budget < last - first < 1.03 * budget
+        assert 0.7 * budget < last - first < 1.03 * budget
 
 
 def test_parameters_change_only_when_asked(px4):

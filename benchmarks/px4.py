@@ -1,0 +1,229 @@
+"""Landings, tracking and faults on real PX4 SITL. EHGO_PX4 names its build folder.
+
+`python -m benchmarks.px4 landings tracking faults` runs the parts named.
+"""
+
+import math
+import os
+import signal
+import statistics
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pymavlink.dialects.v20 import common as mavlink
+
+from benchmarks._shared import data_file, print_table, verdict
+from bridge.supervisor import OFFBOARD
+from ehgo.config.build import script
+from ehgo.config.load import load_config
+from ehgo.config.world import with_recording
+from ehgo.live.lab import Lab
+from ehgo.score import WINDOW
+from firmware_core.records import DT
+from firmware_core.script import figure_of_eight
+from tests.bridge import labs
+
+OUTPUTS = ("motors", "rates")
+MEDIAN_TARGET = {"motors": 0.02, "rates": 0.03}  # m
+SEEDS = 10
+# PX4's speed and tilt limits are lifted for both, so that its gains alone decide.
+UNLIMITED = {"MPC_Z_VEL_MAX_DN": 4.0, "MPC_Z_VEL_MAX_UP": 4.0, "MPC_TILTMAX_AIR": 60.0}
+STIFF = {
+    "MPC_XY_P": 2.0,
+    "MPC_XY_VEL_P_ACC": 4.0,
+    "MPC_XY_VEL_I_ACC": 2.0,
+    "MPC_Z_P": 1.5,
+    "MPC_Z_VEL_P_ACC": 8.0,
+    "MPC_Z_VEL_I_ACC": 3.0,
+}
+
+
+def flown(keys: dict[str, Any], scenario: str = "arena") -> Any:
+    with labs.open_lab(keys, px4=True, scenario=scenario) as lab:
+        return labs.fly(lab)
+
+
+def landings() -> bool:
+    targets: dict[str, dict[str, Any]] = {"`arena`": {}}
+    if recording := data_file("vicon/tracker_groundrobot_square.csv"):
+        placed = with_recording(load_config("arena"), recording)[0]
+        targets["recorded robot"] = {
+            "target.file": str(recording),
+            "fence.centre": placed.fence.centre,
+            "plant.start": placed.plant.start,
+        }
+    rows, met = [], True
+    for name, keys in targets.items():
+        for output in OUTPUTS:
+            flights = [
+                flown(
+                    {
+                        **keys,
+                        "link.output": output,
+                        "seed": n,
+                        "mission.land_at": 9.0 + n * bool(keys),
+                    }
+                )
+                for n in range(SEEDS)
+            ]
+            landed = sum(f.outcome == "landed" and f.disarmed for f in flights)
+            errors = [f.touchdown_error_m or math.inf for f in flights]
+            median = statistics.median(errors)
+            good = landed == SEEDS and median <= MEDIAN_TARGET[output]
+            met &= good
+            rows.append(
+                (
+                    f"{name}, `{output}`",
+                    f"{landed} of {SEEDS}",
+                    f"{100 * median:.2f} cm",
+                    f"{100 * max(errors):.2f} cm",
+                    f"{max(f.touchdown_speed_mps or math.inf for f in flights):.2f} m/s",
+                    f"{max(f.motor_stop_delay_s or math.inf for f in flights):.2f} s",
+                    verdict(good),
+                )
+            )
+    header = (
+        "Landed and disarmed",
+        "Median error",
+        "Worst",
+        "Fastest contact",
+        "Motors off within",
+    )
+    print_table(("Flight", *header, "Met"), rows)
+    return met
+
+
+def true_reference(lab: Lab) -> NDArray[np.float64]:
+    """Position, velocity and acceleration for each tick, free of noise and delay."""
+    config, ticks = lab.config, round(lab.config.mission.end / DT) + 20
+    if config.mission.follow == "figure8":
+        path, plan = np.zeros((ticks, 4, 3)), script(config)
+        for tick in range(ticks):
+            figure_of_eight(plan, tick * DT, path[tick])
+        return path[:, :3]
+    rise = config.mission.approach_height + config.vehicle.leg_height
+    position = lab.rig.world.path[:ticks, :3] - (0.0, 0.0, rise)
+    velocity = np.gradient(position, DT, axis=0)
+    return np.stack([position, velocity, np.gradient(velocity, DT, axis=0)], axis=1)
+
+
+def px4_tracking(scenario: str, gains: dict[str, float]) -> float:
+    """RMS error (m) of PX4's position controller, which is given the true reference."""
+    keys, ignore_yaw_rate = {"link.output": "rates"}, 2048
+    with labs.open_lab(keys, px4=True, scenario=scenario, parameters=UNLIMITED | gains) as lab:
+        labs.settle(lab)
+        autopilot, world, config = lab.station.autopilot, lab.rig.world, lab.config
+        reference, errors = true_reference(lab), []
+        lead = round(config.link.command_delay / DT)
+        climb = np.array([np.add(config.plant.start, (0, 0, -1.5)), (0, 0, -1), (0, 0, 0)])
+        for _ in lab.station.stand_by(config.mission.end + 20.0):
+            tick, now = round(world.time / DT), lab.clock.now()
+            if world.time >= config.mission.end:
+                break
+            goal = climb if world.time < 3.0 else reference[tick + lead]
+            autopilot.channel.send(
+                mavlink.MAVLink_set_position_target_local_ned_message(
+                    0,
+                    *autopilot.target,
+                    mavlink.MAV_FRAME_LOCAL_NED,
+                    ignore_yaw_rate,
+                    *goal.ravel(),
+                    0,
+                    0,
+                )
+            )
+            lab.rig.started |= autopilot.armed
+            if not lab.rig.started and autopilot.is_due("arm", 0.3, now):
+                autopilot.command(mavlink.MAV_CMD_DO_SET_MODE, 1, *OFFBOARD)
+                if autopilot.mode == OFFBOARD:
+                    autopilot.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+            autopilot.channel.flush()
+            errors.append(math.dist(world.record["motion"]["position"], reference[tick, 0]))
+        if world.record["history"]["crashed"] or autopilot.mode != OFFBOARD or not autopilot.armed:
+            raise SystemExit(f"PX4's own controller did not finish {scenario}.")
+    return float(np.sqrt(np.mean(np.square(errors[-round(WINDOW / DT) :]))))
+
+
+def tracking() -> bool:
+    rows, met = [], True
+    for scenario in ("track", "figure8"):
+        stock, stiff = (px4_tracking(scenario, gains) for gains in ({}, STIFF))
+        ours = [flown({"link.output": output}, scenario).tracking_rms_m for output in OUTPUTS]
+        good = max(ours) <= stock / 10
+        met &= good
+        errors = (f"{100 * error:.2f} cm" for error in (stock, stiff, *ours))
+        ratios = " and ".join(f"{stock / error:.0f}" for error in ours)
+        rows.append((f"`{scenario}`", *errors, ratios, verdict(good)))
+    header = ("PX4", "PX4, stiff gains", "`motors`", "`rates`", "Times better than PX4")
+    print_table(("Scenario", *header, "Met"), rows)
+    return met
+
+
+FAULTS: dict[str, str | Callable[[Lab], Any] | None] = {
+    "Own position lost for 0.3 s": "vehicle-lost@+0.3",
+    "Own position lost for good": "vehicle-lost@+99",
+    "Spikes for 2 s": "spike@+2",
+    "Frozen frames for 0.25 s": "frozen@+0.25",
+    "Attitude stream stops": "attitude-lost@+99",
+    "One byte in 1,000 garbled": labs.garble,
+    "Cable out for 0.1 s": labs.unplug(10),
+    "Cable out for 0.5 s": labs.unplug(50),
+    "Autopilot reboots": labs.reboot,
+    "Loop stalls for 0.1 s": "stall@+0.1",
+    "Loop stalls for 0.5 s": "stall@+0.5",
+    "SIGTERM": lambda _: os.kill(os.getpid(), signal.SIGTERM),
+    "Bridge dies": None,
+    "Pilot selects Land": labs.pilot_lands,
+    "A rotor 30% weak": "rotor-weak@+99",
+}
+
+
+def suffer(fault: str | Callable[[Lab], Any] | None, output: str) -> str:
+    """What became of a hover at 1 m, in words."""
+    at = labs.MISHAP_AT
+    faults = [fault.replace("@", f"@{at}")] if isinstance(fault, str) else []
+    keys = {**labs.HOVER, "link.output": output, "faults": faults, "mission.duration": 25.0}
+    with (
+        labs.open_lab(keys, px4=True, serial=True) as lab,
+        lab.flight.operator.landing_on_signals(),
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        if fault is None:
+            labs.abandon(lab, Path(folder))
+        else:
+            flight = labs.fly(lab, fault if callable(fault) else None)
+            if flight.outcome == "completed":
+                return f"flies on, {100 * labs.drift(flight):.1f} cm off at worst"
+        history = lab.rig.world.record["history"]
+    stopped, touched = history["motors_off_time"], history["touchdown_time"]
+    if stopped >= 0 and (not history["touched"] or stopped < touched):
+        return f"**falls**: motors off after {stopped - at:.2f} s"
+    if not history["touched"]:
+        return "**tumbles**" if history["crashed"] else "**does not come down**"
+    return f"{'**crashes**' if history['crashed'] else 'lands'} at {history['hardest_contact']:.2f} m/s"
+
+
+def faults() -> bool:
+    rows = [
+        (name, *(suffer(fault, output) for output in OUTPUTS)) for name, fault in FAULTS.items()
+    ]
+    print_table(("Fault", "`motors`", "`rates`"), rows)
+    return True
+
+
+def main(wanted: list[str]) -> int:
+    if not labs.PX4:
+        print("Skipped: set EHGO_PX4 to a PX4 SITL build folder.")
+        return 0
+    parts = {part.__name__: part for part in (landings, tracking, faults)}
+    results = [parts[name]() for name in wanted or parts]
+    return int(not all(results))
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
