@@ -205,7 +205,8 @@ def suffer(fault: str | Callable[[Lab], Any] | None, output: str) -> str:
         return f"**falls**: motors off after {stopped - at:.2f} s"
     if not history["touched"]:
         return "**tumbles**" if history["crashed"] else "**does not come down**"
-    return f"{'**crashes**' if history['crashed'] else 'lands'} at {history['hardest_contact']:.2f} m/s"
+    ending = "**crashes**" if history["crashed"] else "lands"
+    return f"{ending} at {history['hardest_contact']:.2f} m/s"
 
 
 def faults() -> bool:

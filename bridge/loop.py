@@ -9,7 +9,7 @@ from bridge.station import Station
 from bridge.supervisor import Stage, Supervisor
 from firmware_core.jit import bind
 from firmware_core.records import INPUTS, OUTPUTS, STATE, Command, Record, count, layout, new
-from firmware_core.step import step
+from firmware_core.step import step_rows
 
 COUNTERS = {
     "attitudes": "Attitudes from PX4",
@@ -45,7 +45,9 @@ class Bridge:
 
     def __init__(self, params: Record) -> None:
         self.inputs, self.outputs, self.link = new(INPUTS), new(OUTPUTS), new(LINK)
-        self._step = bind(step, params, new(STATE), self.inputs, self.outputs)
+        self._step = bind(
+            step_rows, *(r.base for r in (params, new(STATE), self.inputs, self.outputs))
+        )
 
     def fly(self, station: Station, supervisor: Supervisor, operator: Operator) -> Iterator[float]:
         """Run until the flight is over, giving each tick's time (s from 0) once it is sent."""

@@ -67,9 +67,9 @@ def devices() -> Iterator[None]:
 
 def announce_compiling() -> None:
     from ehgo.cli import output
-    from firmware_core.step import step
+    from firmware_core.step import step_rows
 
-    output.announce_compiling(step)
+    output.announce_compiling(step_rows)
 
 
 def finding_lines(found: "list[Finding]") -> list[str]:

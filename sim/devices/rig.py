@@ -1,6 +1,5 @@
 """The lab, less the companion computer: the world, the cameras, an autopilot and its cable."""
 
-import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -92,7 +91,7 @@ class Rig:
 
     def _compile(self) -> None:
         """On a copy of the world, so that a rig running in real time never pauses."""
-        spare = World(copy.deepcopy(self.world.record), self.world.path)
+        spare = World(self.world.record.base.copy()[0], self.world.path)
         spare.advance(np.zeros(1))
         spare.imu()
         spare.is_faulty(Fault.STALL)
