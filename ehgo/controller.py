@@ -13,8 +13,8 @@ from ehgo.config.load import load_config
 from ehgo.config.schema import Config
 from ehgo.errors import InputError
 from firmware_core.jit import bind
-from firmware_core.records import INPUTS, OUTPUTS, STATE, Command, Phase, Reason, Record, new
-from firmware_core.step import step
+from firmware_core.records import INPUTS, OUTPUTS, STATE, Command, Phase, Reason, Record
+from firmware_core.step import step_rows
 
 _COMMANDS = {command.name.lower(): command.value for command in Command if command}
 _PHASES = {phase.value: phase.name.lower() for phase in Phase}
@@ -66,7 +66,9 @@ class Controller:
         self._rotors = len(config.vehicle.rotors)
         self._commands: deque[int] = deque()
         inputs, self._outputs = np.zeros(1, INPUTS), np.zeros(1, OUTPUTS)
-        self._step = bind(step, core_params(config), new(STATE), inputs[0], self._outputs[0])
+        self._step = bind(
+            step_rows, core_params(config).base, np.zeros(1, STATE), inputs, self._outputs
+        )
         self._inputs: Record = inputs[0]
         self._inputs["position_age"] = self._inputs["target_age"] = config.sensors.position_delay
         self._inputs["attitude_age"] = config.sensors.attitude_delay

@@ -14,7 +14,7 @@ from ehgo.simulation import Flight
 from firmware_core.jit import bind
 from firmware_core.records import DT, INPUTS, OUTPUTS, STATE, Phase, Record, new
 from firmware_core.script import run_script
-from firmware_core.step import step
+from firmware_core.step import step_rows
 from sim.records import TRUTH
 from sim.sensors import remember, sense
 
@@ -45,9 +45,10 @@ def fly_meddling(scenario, meddle, overrides=(), seconds=None):
     config = load_config(scenario, dict(overrides))
     airborne, world, sensors = starts_airborne(config), build_world(config), build_sensors(config)
     given, answer, operator = new(INPUTS), new(OUTPUTS), script(config)
+    params = core_params(config, airborne=airborne)
     keep = bind(remember, sensors, world.record)
     measure = bind(sense, sensors, world.record, world.path, given)
-    think = bind(step, core_params(config, airborne=airborne), new(STATE), given, answer)
+    think = bind(step_rows, *(record.base for record in (params, new(STATE), given, answer)))
     times = np.arange(round((seconds or config.mission.end) / DT)) * DT
     inputs, outputs, truth = (np.zeros(len(times), dtype) for dtype in (INPUTS, OUTPUTS, TRUTH))
     under_way = deque(maxlen=1 + round(config.link.command_delay / DT))

@@ -12,7 +12,7 @@ from ehgo.config.build import core_params
 from firmware_core.control import MAX_TILT_RATE
 from firmware_core.jit import bind
 from firmware_core.records import INPUTS, OUTPUTS, STATE, Command, Phase, Reason
-from firmware_core.step import step
+from firmware_core.step import step_rows
 
 FLIGHTS = [("arena", "motors"), ("arena", "rates"), ("figure8", "motors"), ("paper", "motors")]
 NUMBERS = [name for name in INPUTS.names if INPUTS[name].base.kind == "f"]
@@ -38,7 +38,7 @@ def run(log, inputs):
     """The outputs for these inputs, and every number of the state after each tick."""
     given, answer, state = np.zeros(1, INPUTS), np.zeros(1, OUTPUTS), np.zeros(1, STATE)
     params = core_params(log.config, airborne=log.airborne)
-    tick = bind(step, params, state[0], given[0], answer[0])
+    tick = bind(step_rows, params.base, state, given, answer)
     outputs, states = np.zeros(len(inputs), OUTPUTS), np.zeros(len(inputs), STATE)
     copies = [array.view(np.uint8).reshape(len(array), -1) for array in (inputs, outputs, states)]
     now = [array.view(np.uint8) for array in (given, answer, state)]
