@@ -75,6 +75,21 @@ def fly_meddling(scenario, meddle, overrides=(), seconds=None):
     return Flight(log, score_flight(log, world.record), world.record)
 
 
+def rerun(log, inputs):
+    """The core's outputs for these inputs in place of the log's, and its state after each tick."""
+    given, answer, state = np.zeros(1, INPUTS), np.zeros(1, OUTPUTS), np.zeros(1, STATE)
+    params = core_params(log.config, airborne=log.airborne)
+    tick = bind(step_rows, params.base, state, given, answer)
+    outputs, states = np.zeros(len(inputs), OUTPUTS), np.zeros(len(inputs), STATE)
+    copies = [array.view(np.uint8).reshape(len(array), -1) for array in (inputs, outputs, states)]
+    now = [array.view(np.uint8) for array in (given, answer, state)]
+    for source, output, kept in zip(*copies, strict=True):
+        now[0][:] = source
+        tick()
+        output[:], kept[:] = now[1:]
+    return outputs, states
+
+
 def during(flight, start, end=np.inf):
     """The rows from `start` up to `end` (s)."""
     return slice(*np.searchsorted(flight.log.times, (start - DT / 2, end - DT / 2)))

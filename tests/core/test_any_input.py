@@ -4,15 +4,12 @@ import functools
 
 import numpy as np
 import pytest
-from core.rig import fly
+from core.rig import fly, rerun
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ehgo.config.build import core_params
 from firmware_core.control import MAX_TILT_RATE
-from firmware_core.jit import bind
-from firmware_core.records import INPUTS, OUTPUTS, STATE, Command, Phase, Reason
-from firmware_core.step import step_rows
+from firmware_core.records import INPUTS, Command, Phase, Reason
 
 FLIGHTS = [("arena", "motors"), ("arena", "rates"), ("figure8", "motors"), ("paper", "motors")]
 NUMBERS = [name for name in INPUTS.names if INPUTS[name].base.kind == "f"]
@@ -34,21 +31,6 @@ def clean(scenario, output):
     return fly(scenario, {"link.output": output, "mission.duration": 12}).log
 
 
-def run(log, inputs):
-    """The outputs for these inputs, and every number of the state after each tick."""
-    given, answer, state = np.zeros(1, INPUTS), np.zeros(1, OUTPUTS), np.zeros(1, STATE)
-    params = core_params(log.config, airborne=log.airborne)
-    tick = bind(step_rows, params.base, state, given, answer)
-    outputs, states = np.zeros(len(inputs), OUTPUTS), np.zeros(len(inputs), STATE)
-    copies = [array.view(np.uint8).reshape(len(array), -1) for array in (inputs, outputs, states)]
-    now = [array.view(np.uint8) for array in (given, answer, state)]
-    for source, output, kept in zip(*copies, strict=True):
-        now[0][:] = source
-        tick()
-        output[:], kept[:] = now[1:]
-    return outputs, states
-
-
 def finite(records):
     if records.dtype.names:
         return all(finite(records[name]) for name in records.dtype.names)
@@ -56,7 +38,7 @@ def finite(records):
 
 
 def assert_sane(log, inputs):
-    outputs, states = run(log, inputs)
+    outputs, states = rerun(log, inputs)
     vehicle = log.config.vehicle
     assert finite(outputs)
     assert finite(states)
@@ -120,5 +102,5 @@ def test_a_sample_that_is_not_finite_is_exactly_a_missing_one(name, value):
     spoiled[name].reshape(800, -1)[700:710, 0] = value
     missing[f"has_{name}"][700:710] = False
     assert (spoiled[name] != log.inputs[name][:800]).any()
-    speeds = [run(log, inputs)[0]["rotor_speeds"] for inputs in (spoiled, missing)]
+    speeds = [rerun(log, inputs)[0]["rotor_speeds"] for inputs in (spoiled, missing)]
     assert np.array_equal(*speeds)
