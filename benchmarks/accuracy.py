@@ -11,7 +11,18 @@ from benchmarks._shared import data_file, print_table, sweep_rows, verdict
 from ehgo.config.world import with_recording
 from ehgo.sweep.summary import summarise
 
-TUNINGS = ("default", "paper")
+# The paper's tuning cannot fly on lab sensors, so it also gets those of the `paper` scenario.
+_PAPER = ehgo.load_config("paper")
+COLUMNS = {
+    "Default": {},
+    "`paper` tuning": {"tuning": "paper"},
+    "`paper` tuning, clean sensors": {
+        "tuning": "paper",
+        "sensors": _PAPER.sensors.model_dump(),
+        "link.command_delay": _PAPER.link.command_delay,
+        "mission.go_around": _PAPER.mission.go_around,
+    },
+}
 RECORDING = "vicon/tracker_groundrobot_square.csv"
 # Scenario, on the recording, runs, least share landed, most median and 95th percentile (cm).
 SWEEPS = (
@@ -34,7 +45,7 @@ TRACKS = (
     ),
 )
 SEEDS = 10
-Line = tuple[str, str, str, str, bool]  # work, target, default, paper, whether met
+Line = tuple[Any, ...]  # work, target, each column, whether the default met the target
 
 
 def _landings() -> Iterator[Line]:
@@ -42,14 +53,14 @@ def _landings() -> Iterator[Line]:
         file = data_file(RECORDING) if recorded else None
         if recorded and file is None:
             continue
-        configs = (ehgo.load_config(scenario, {"tuning": tuning}) for tuning in TUNINGS)
-        ours, papers = (summarise(sweep_rows(with_recording(c, file)[0], runs)) for c in configs)
+        configs = (ehgo.load_config(scenario, column) for column in COLUMNS.values())
+        ours, *papers = (summarise(sweep_rows(with_recording(c, file)[0], runs)) for c in configs)
         met = ours["success_rate"] >= share and not ours["crashed"]
         met = met and 100 * ours["touchdown_error_p95_m"] <= tail
         met = met and 100 * ours["touchdown_error_p50_m"] <= (median or tail)
-        goal = f"{100 * share:g}% land, no crash; {median or 'any'}, {tail:g} cm"
+        goal = f"{100 * share:g}% land, 0 crash; {median or 'any'}, {tail:g} cm"
         work = f"`{scenario}`{' on the recorded robot' * recorded}, {runs} runs"
-        yield work, goal, _landed(ours), _landed(papers), met
+        yield work, goal, *map(_landed, (ours, *papers)), met
 
 
 def _landed(summary: dict[str, Any]) -> str:
@@ -62,11 +73,11 @@ def _landed(summary: dict[str, Any]) -> str:
 
 def _tracking() -> Iterator[Line]:
     for change, scenario, overrides, most_error, most_chatter in TRACKS:
-        ours, papers = (_track(scenario, {"tuning": tuning} | overrides) for tuning in TUNINGS)
-        failed, error, chatter = ours
+        results = [_track(scenario, column | overrides) for column in COLUMNS.values()]
+        failed, error, chatter = results[0]
         met = not failed and error <= most_error and chatter <= (most_chatter or np.inf)
         goal = f"{most_error:g} cm" + (f", {most_chatter:g}%" if most_chatter else "")
-        yield f"`{scenario}`{change}", goal, _tracked(*ours), _tracked(*papers), met
+        yield f"`{scenario}`{change}", goal, *(_tracked(*result) for result in results), met
 
 
 def _track(scenario: str, overrides: dict[str, Any]) -> tuple[int, float, float]:
@@ -90,7 +101,7 @@ def main() -> int:
         ("Tracking: RMS error, chatter", _tracking),
     ):
         lines = list(measure())
-        header = (title, "Target", "Default", "`paper` tuning", "Met")
+        header = (title, "Target", *COLUMNS, "Met")
         print_table(header, [(*cells, verdict(met)) for *cells, met in lines])
         missed |= not all(line[-1] for line in lines)
     return int(missed)
