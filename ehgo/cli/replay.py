@@ -24,7 +24,8 @@ Columns = Annotated[
         "--column",
         metavar="ROLE=HEADING",
         help="Map a CSV column: t, x, y, z, qw, qx, qy, qz, roll, pitch, yaw, vx, vy, vz, "
-        "gx, gy, gz (gyroscope), ax, ay, az (accelerometer), voltage, or motors=A,B,C,D. Repeatable.",
+        "gx, gy, gz (gyroscope), ax, ay, az (accelerometer), voltage, or motors=A,B,C,D. "
+        "Repeatable.",
     ),
 ]
 Body = Annotated[

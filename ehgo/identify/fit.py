@@ -92,7 +92,10 @@ def fit_dynamics(motion: Motion, levers: Array, refused: dict[str, str]) -> Dyna
             sharp = errors.gains[index] < 0.04 * fit.gains[index] and trial.explained > 0.1
             if trial.explained < _LEAST_EXPLAINED and not sharp:
                 share = max(trial.explained, 0.0)
-                refused[axis] = f"the commands predict only {share:.0%} of the held-out {axis}"
+                refused[axis] = (
+                    f"the commands predict only {share:.0%} of the held-out {axis}. The identify "
+                    "scenario excites it"
+                )
     if axes().any():
         result.fit, result.errors = response.fit(motion.usable, axes())
         result.speeds = response.speeds(result.fit.lag)

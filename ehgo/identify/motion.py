@@ -46,7 +46,7 @@ def motion_of(flight: Recording, notes: list[str]) -> Motion:
     by_sensor = sensor is not None and (located & flying).sum() < 0.5 * flying.sum()
     present = sensor.covers(times) if sensor and by_sensor else located
     present &= motors.covers(times) & attitude.covers(times) & ~signals.upset(attitude.at(times))
-    usable = _free_flight(flight, times, flying, present, notes)
+    usable = _free_flight(flight, motors, times, flying, present, notes)
     part = slice(max(usable.argmax() - 50, 0), np.flatnonzero(usable)[-1] + 50)
     times, usable, flying = times[part], usable[part], flying[part]
 
@@ -86,12 +86,14 @@ def _second_derivative(rows: Array) -> Array:
 
 
 def _free_flight(
-    flight: Recording, times: Array, flying: Mask, present: Mask, notes: list[str]
+    flight: Recording, motors: Series, times: Array, flying: Mask, present: Mask, notes: list[str]
 ) -> Mask:
     """The ticks to fit: in the air, clear of the ground if possible, and not too many."""
     usable, depth = flying & present, flight.position.at(times)[:, 2]
-    if (~flying).any() and flight.known(times)[:, 2].any():
-        clear = usable & (depth < np.median(depth[~flying]) - _GROUND_EFFECT)
+    thrust = (motors.at(times) ** 2).sum(axis=1)
+    standing = ~flying & flight.known(times)[:, 2] & (thrust < 0.3 * np.percentile(thrust, 95))
+    if standing.sum() * DT > 0.2:
+        clear = usable & (abs(depth - np.median(depth[standing])) > _GROUND_EFFECT)
         if signals.shrunk(clear, 0.5).sum() * DT >= LEAST_FLIGHT:
             usable = clear
         else:

@@ -19,7 +19,7 @@ def verdict(result: Identified) -> tuple[str, str, bool]:
     if not result.has_mass:
         return "Mass needed", "Thrust cannot be told from mass, so there is no vehicle file.", False
     if result.not_excited:
-        advice = "This flight does not determine everything. The identify scenario does."
+        advice = "What this flight does not determine is named, with the reason."
         return "Partly identified", advice, True
     return "Identified", "Each value is given with one standard error.", True
 
@@ -45,7 +45,7 @@ def vehicle_toml(result: Identified) -> str:
     fitted = result.fitted_vehicle
     lines = [
         f"# From ehgo identify, on {json.dumps(result.flight.path.name)}.",
-        "# Use it with --set vehicle=FILE, or extends = [..., FILE].",
+        "# Use it with --set vehicle=FILE, or copy the keys into your config.",
         f"format = {CONFIG_FORMAT}",
         "",
         "[vehicle]",
@@ -55,6 +55,8 @@ def vehicle_toml(result: Identified) -> str:
         if name in fitted:
             known = result.fitted.get(name)
             origin = f"fitted, +- {known.uncertainty:.2g}" if known else "roll and pitch fitted"
+        if name == "layout" and name not in result.given:
+            origin = "CHECK: the log's motor order, which autopilot.channels must match"
         lines.append(f"{name} = {_toml(value)}  # {origin}")
     if delay := result.fitted.get("delay"):
         lines += [

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +18,8 @@ from ehgo.identify.response import AXES
 from ehgo.logs.reader import is_own_log, read_log
 from ehgo.readers.detect import read_recording
 from ehgo.readers.flight_csv import TableOptions
-from ehgo.readers.motors import TYPICAL_ARM, arm_of
-from ehgo.readers.recording import Recording
+from ehgo.readers.motors import TYPICAL_ARM, arm_of, throttle
+from ehgo.readers.recording import Recording, Series
 from ehgo.readers.table import Array
 from ehgo.replay import airframe as guesses
 from ehgo.replay.mocap import align, split_options
@@ -74,6 +74,14 @@ def identify(
         alignment = align(track, flight, mocap)
         flight = alignment.applied_to(flight)
         notes += alignment.notes
+    if flight.motors and flight.thrust_curve is not None:
+        # Constants for the autopilot's curve would ask for the wrong throttle once ehgo flies.
+        signal = throttle(flight.motors.values, flight.thrust_curve)
+        flight = replace(flight, motors=Series(flight.motors.times, signal))
+        notes.append(
+            "Rotor speed is taken as proportional to throttle, as it is in a config without "
+            "autopilot.throttle_curve. That is exact at hover and an estimate at full throttle."
+        )
     motion = motion_of(flight, notes)
 
     if stated is None:
@@ -85,7 +93,8 @@ def identify(
         notes += stated.notes
     refused, levers = {}, np.ones((4, motion.shares.shape[1]))
     if flight.collective_only:
-        refused = dict.fromkeys(AXES[1:], "with the rates output, PX4 chose the torques")
+        reason = "with the rates output PX4 chose the torques, so only its own log shows them"
+        refused = dict.fromkeys(AXES[1:], reason)
     elif rotors is None:
         refused = dict.fromkeys(AXES[1:], "nothing says which motor is where (vehicle.layout)")
     else:
@@ -133,6 +142,13 @@ def _starting_point(
             "The log has no rotor speeds, so full throttle is called "
             f"{guesses.TYPICAL_TOP_SPEED:g} rad/s (vehicle.rotor_speed_max). The thrust "
             "coefficient holds only with that value."
+        )
+    if stated.layout_name:
+        vehicle["layout"] = stated.layout_name
+    elif stated.rotors is None:
+        stated.notes.append(
+            "vehicle.layout is not yours, so its rotors may be numbered differently. Before "
+            "flying with it, match autopilot.channels to it and run ehgo check --motors."
         )
     given = {name for name in vehicle if getattr(stated, name, None) is not None}
     return vehicle, given | ({"layout"} if stated.rotors is not None else set())

@@ -61,3 +61,9 @@ def speed_share(signal: Array, curve: float) -> Array:
     """
     signal = signal.clip(0.0, 1.0)
     return np.sqrt(((1.0 - curve) * signal + curve * signal**2).clip(0.0))
+
+
+def throttle(share: Array, curve: float) -> Array:
+    """The ESC signal behind a `speed_share`."""
+    linear = 1.0 - curve
+    return np.asarray(2 * share**2 / (linear + np.sqrt(linear**2 + 4 * curve * share**2) + 1e-12))

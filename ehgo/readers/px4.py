@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ehgo.readers.motors import TYPICAL_ARM, arm_of, speed_share, standard_rotors
-from ehgo.readers.recording import Recording, Series, series
+from ehgo.readers.recording import Recording, series
 from ehgo.readers.table import Array
 
 Parameters = Mapping[str, float]
@@ -107,10 +107,13 @@ def _mixer_geometry(parameters: Parameters, count: int | None, notes: list[str])
     return standard_rotors(frame)
 
 
-def motor_speeds(
-    banks: Sequence[tuple[Array, Array]], outputs: Outputs, parameters: Parameters, notes: list[str]
-) -> Series | None:
-    """Shares of the top speed, from each bank's times and its values on the motors' pins."""
+def add_motor_outputs(
+    flight: Recording,
+    banks: Sequence[tuple[Array, Array]],
+    outputs: Outputs,
+    parameters: Parameters,
+) -> None:
+    """Set the flight's motors from each bank's times and its values on the motors' pins."""
 
     def least_movement(bank: tuple[Array, Array]) -> float:
         return float(np.nan_to_num(bank[1]).std(axis=0).min())
@@ -118,14 +121,12 @@ def motor_speeds(
     # Banks are numbered as their drivers start. In the motors' own, every one of the pins moves.
     times, raw = max(banks, key=least_movement, default=(np.zeros(1), np.zeros((1, 1))))
     if least_movement((times, raw)) == 0.0:
-        return None
+        return
     raw = np.nan_to_num(raw)
     low, high, unit = _span(raw, parameters, outputs)
-    notes.append(f"Motor outputs are taken to span {np.min(low):g} to {np.max(high):g} {unit}.")
-    if outputs.bypass_mixer:
-        notes.append("Rotor speed is taken as proportional to the output.")
-    curve = 1.0 if outputs.bypass_mixer else thrust_curve(parameters, notes)
-    return series(times, speed_share((raw - low) / (high - low), curve))
+    flight.notes.append(f"Motor outputs are taken to span {low.min():g} to {high.max():g} {unit}.")
+    flight.thrust_curve = 1.0 if outputs.bypass_mixer else thrust_curve(parameters)
+    flight.motors = series(times, speed_share((raw - low) / (high - low), flight.thrust_curve))
 
 
 def _span(raw: Array, parameters: Parameters, outputs: Outputs) -> tuple[Array, Array, str]:
@@ -150,7 +151,5 @@ def _span(raw: Array, parameters: Parameters, outputs: Outputs) -> tuple[Array, 
     return (low, high, "µs") if (high > low).all() else (1000.0 * each, 2000.0 * each, "µs")
 
 
-def thrust_curve(parameters: Parameters, notes: list[str]) -> float:
-    curve = float(np.clip(parameters.get("THR_MDL_FAC", 0.0), 0.0, 1.0))
-    notes.append(f"Thrust follows PX4's own throttle curve, THR_MDL_FAC = {curve:.2g}.")
-    return curve
+def thrust_curve(parameters: Parameters) -> float:
+    return float(np.clip(parameters.get("THR_MDL_FAC", 0.0), 0.0, 1.0))

@@ -84,6 +84,7 @@ class Recording:
     motors: Series | None = None  # commanded rotor speeds, as shares of the top speed
     rotor_count: int | None = None
     rotors: Array | None = None  # x, y (FRD) and yaw-torque sign, in the order of `motors`
+    thrust_curve: float | None = None  # the autopilot's, if `motors` follow it; see speed_share
     top_speed: float | None = None  # rad/s, if the log holds real speeds
     collective_only: bool = False  # an autopilot mixed the motors; only their sum was commanded
     in_air: Series | None = None  # 1 while the autopilot thought it flew, or was armed

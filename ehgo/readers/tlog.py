@@ -183,7 +183,7 @@ def _add_px4_motors(flight: Recording, servos: Array, parameters: dict[str, floa
     if outputs := px4.describe_motors(flight, parameters):
         ports = [servos[servos[:, 2] == port] for port in np.unique(servos[:, 2])]
         banks = [(rows[:, 0], rows[:, 3:][:, outputs.pins]) for rows in ports]
-        flight.motors = px4.motor_speeds(banks, outputs, parameters, flight.notes)
+        px4.add_motor_outputs(flight, banks, outputs, parameters)
 
 
 def _add_other_motors(flight: Recording, servos: Array, parameters: dict[str, float]) -> None:
@@ -198,12 +198,10 @@ def _add_other_motors(flight: Recording, servos: Array, parameters: dict[str, fl
     top = parameters.get("MOT_SPIN_MAX") or parameters.get("MOT_THST_MAX") or 0.95
     bottom = parameters.get("MOT_SPIN_MIN", parameters.get("THR_MIN", 150.0) / 1000.0)
     low, high = low + bottom * (high - low), low + top * (high - low)
-    curve = parameters.get("MOT_THST_EXPO", 0.65)
+    flight.thrust_curve = curve = float(np.clip(parameters.get("MOT_THST_EXPO", 0.65), 0.0, 1.0))
     signal = (servos[:, 3:][:, outputs] - low) / max(high - low, 1.0)
     flight.motors = series(servos[:, 0], speed_share(signal, curve))
-    flight.notes.append(
-        f"Thrust is taken to rise from {low:.0f} to {high:.0f} µs with an expo of {curve:.2g}."
-    )
+    flight.notes.append(f"Motor outputs are taken to span {low:.0f} to {high:.0f} µs.")
     shape = {0.0: "+", 1.0: "X"}.get(parameters.get("FRAME_TYPE", parameters.get("FRAME", -1.0)))
     # Classes 1 to 3 are the flat quad, hexa and octa; the rest have other orders.
     if shape and count in _ARDUPILOT_FRAMES and parameters.get("FRAME_CLASS", 1) <= 3:

@@ -23,7 +23,7 @@ def add_motors(flight: Recording, log: Contents) -> None:
     if flight.motors is None and outputs:
         names = [f"output[{pin}]" for pin in outputs.pins]
         banks = [(t.sent, t.fields(*names)) for t in log.topics.get("actuator_outputs", [])]
-        flight.motors = px4.motor_speeds(banks, outputs, log.parameters, flight.notes)
+        px4.add_motor_outputs(flight, banks, outputs, log.parameters)
     demand = _demand(log)
     if flight.motors and demand and not (outputs and outputs.bypass_mixer):
         flight.motors = _filled_in(flight.motors, demand, flight.notes)
@@ -39,8 +39,7 @@ def _allocated(flight: Recording, log: Contents) -> Series | None:
     thrusts = np.nan_to_num(thrusts[:, :count])
     if not (thrusts > 0.0).any():
         return None
-    px4.thrust_curve(log.parameters, flight.notes)
-    flight.rotor_count = count
+    flight.rotor_count, flight.thrust_curve = count, px4.thrust_curve(log.parameters)
     return series(topic.sent, speed_share(thrusts, curve=0.0))
 
 

@@ -25,7 +25,7 @@ class Airframe:
     """The constants of the config that apply, each None until someone has stated it."""
 
     rotors: Array | None = None  # x, y (m, FRD) and yaw-torque sign, in the log's motor order
-    named_layout: bool = False  # `rotors` came from a name, so their order is ours
+    layout_name: str | None = None  # if `rotors` came from a name, their order is ours
     arm: float | None = None
     mass: float | None = None
     inertia: Array | None = None
@@ -48,12 +48,12 @@ def find_rotors(flight: Recording, stated: Airframe, times: Array, flying: Mask)
             f"{flight.path} has {flight.rotor_count} motors, but vehicle.layout has {len(rotors)}."
             " Give this aircraft's layout, or none."
         )
-    if stated.named_layout and flight.rotors is not None:
-        stated.notes.append("The log's own motor order is used, not the named vehicle.layout.")
-    if rotors is None or (stated.named_layout and flight.rotors is not None):
-        rotors = flight.rotors
-    if rotors is None:
-        rotors = _rotors_from_motion(flight, times, flying, stated.notes)
+    if rotors is None or stated.layout_name:  # a name says nothing of this log's motor order
+        found = flight.rotors
+        found = _rotors_from_motion(flight, times, flying, stated.notes) if found is None else found
+        if found is None and rotors is not None:
+            stated.notes.append("The motors are taken as numbered clockwise from the front right.")
+        rotors = rotors if found is None else found
     if rotors is not None and stated.arm:
         rotors = rotors * [stated.arm / arm_of(rotors), stated.arm / arm_of(rotors), 1.0]
     return rotors

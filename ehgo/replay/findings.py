@@ -99,7 +99,8 @@ def _wind(flight: Recording, estimates: Estimates) -> Finding | None:
     if size < max(0.2, float(np.median(np.hypot(*(at_rest - steady).T)))):
         return None
     source = _COMPASS[round(math.atan2(-steady[1], -steady[0]) / (math.pi / 4)) % 8]
-    speed = f", about {size / drag:.1f} m/s by the drag seen in flight" if measured else ""
+    explained = measured and at_rest.var(axis=0).sum() < 0.25 * push.var(axis=0).sum()
+    speed = f", roughly {size / drag:.0f} m/s by the drag seen in flight" if explained else ""
     return Finding(
         "wind",
         f"Steady wind: a force of {size:.2f} N/kg from the {source}{speed}. At a fixed heading, "
@@ -112,7 +113,7 @@ def _imbalance(flight: Recording, estimates: Estimates) -> Finding | None:
     if flight.motors is None or flight.collective_only:
         return None
     times, rotors = estimates.times[estimates.airborne], estimates.rotors
-    forces = smoothed(flight.motors.at(times) ** 2, 0.7)
+    forces = smoothed(flight.motors.at(times) ** 2, 1.5)
     shares = forces / np.maximum(forces.sum(axis=1, keepdims=True), 1e-9)
     even = np.full(shares.shape[1], 1.0 / shares.shape[1])
     if rotors is not None and len(rotors) > 3:
@@ -122,7 +123,8 @@ def _imbalance(flight: Recording, estimates: Estimates) -> Finding | None:
         inner = slice(round(1.0 / DT), -round(1.0 / DT))  # lift-off and touchdown are lopsided
         worst = int((shares[inner] / even).max(axis=1).argmax())
         usual, when = shares[inner][worst], f"around {estimates.moment(times[inner][worst])}"
-        if (usual / even).max() < 1.15:
+        turning = rotors is None or np.hypot(*usual @ rotors[:, :2]) < 0.04 * arm_of(rotors)
+        if (usual / even).max() < 1.12 or turning:  # a yaw manoeuvre is lopsided too
             return None
     rotor = int((usual / even).argmax())
     text = (

@@ -117,6 +117,11 @@ def _model(
         shares = motors.at(times - DT if motors.rate > 0.9 / DT else times - DT / 2)
     coefficient = mass * guesses.hover_scale(shares, down, result.airborne) / top**2
     if motors is not None:
+        if flight.thrust_curve is not None:
+            notes.append(
+                f"Thrust is taken as {flight.thrust_curve:.0%} quadratic in throttle and the rest "
+                "linear, as the controller that flew took it (THR_MDL_FAC or MOT_THST_EXPO)."
+            )
         if (
             stated.thrust_coefficient
             and stated.mass

@@ -86,10 +86,8 @@ def _patched(better: Estimates, logged: Estimates) -> Estimates:
     """The estimates made from motion capture, and the log's own wherever it saw nothing."""
     unseen = np.isnan(better.rows["position"][:, 0])
     better.rows[unseen], better.airborne[unseen] = logged.rows[unseen], logged.airborne[unseen]
-    rest = f", and the log's own for the {unseen.sum() * DT:.1f} s that it misses" * bool(
-        unseen.any()
-    )
-    better.notes.append(f"Position is the export's{rest}.")
+    rest = f", and the log's own for the {unseen.sum() * DT:.1f} s that it misses"
+    better.notes.append(f"Position is the export's{rest if unseen.any() else ''}.")
     return better
 
 

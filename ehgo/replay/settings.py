@@ -32,9 +32,9 @@ def stated_airframe(overrides: Mapping[str, Any]) -> Airframe:
     layout, inertia = known.pop("layout", None), known.pop("inertia", None)
     known.pop("leg_height", None)
     stated = Airframe(**known, inertia=None if inertia is None else np.array(inertia))
-    stated.named_layout = isinstance(layout, str)
-    stated.rotors = design.named_rotors(layout, TYPICAL_ARM) if stated.named_layout else layout
-    if stated.rotors is not None and not stated.named_layout:
+    stated.layout_name = layout if isinstance(layout, str) else None
+    stated.rotors = design.named_rotors(layout, TYPICAL_ARM) if stated.layout_name else layout
+    if stated.rotors is not None and not stated.layout_name:
         stated.arm = None  # a list carries its own lengths
     if settings:
         config = load_config(overrides=settings)  # refuses an unknown key, with a suggestion
