@@ -109,6 +109,12 @@ def read_table(path: Path) -> Table:
         raise InputError(f"{path} is not a CSV table ({error}). Export it again.") from None
     if len(last_rows) < 2:
         raise InputError(f"{path} has fewer than two rows of numbers. Export it again as CSV.")
+    whole_numbers = delimiter == "," and not any("." in line for line in table.lines)
+    if whole_numbers and 0 < max(map(len, table.header), default=0) < sum(map(bool, last_rows[0])):
+        raise InputError(
+            f"{table.place(-2)} has more cells than there are headings: decimal commas between "
+            "commas? Save it with semicolons, or with decimal points."
+        )
     if not text.endswith("\n") and _is_cut(*last_rows):
         table.notes.append(f"Line {table.line_numbers.pop()} is cut short and was left out.")
         table.lines.pop()

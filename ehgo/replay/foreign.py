@@ -69,7 +69,7 @@ def estimate(flight: Recording, stated: Airframe, times: Array) -> Estimates:
         result.notes.append(
             f"Position comes at {position.rate:.3g} Hz with about "
             f"{1e3 * signals.noise_of(position):.2g} mm of noise, so its observer runs at "
-            f"{bandwidth:.1f} rad/s. Forces faster than that do not show."
+            f"{bandwidth:.1f} rad/s."
         )
     sample = np.searchsorted(position.times, times + 1e-6) - 1
     has_position = position.covers(times)[:, None] & known
@@ -177,7 +177,7 @@ def _set_bandwidths(params: Record, flight: Recording, position: Series, stated:
     rate, noise = min(position.rate, 1.0 / DT), max(signals.noise_of(position), 1e-6)
     # White noise reaches the disturbance estimate as about noise w^2 sqrt(w / rate).
     quiet = (_DISTURBANCE_NOISE * math.sqrt(rate) / noise) ** 0.4
-    bandwidth = stated.force_observer or max(min(rate, 20.0, quiet), min(0.5 * rate, 2.0))
+    bandwidth = stated.force_observer or min(1.5 * rate, 20.0, max(quiet, 4.0))
     # The drive is per tick: with fewer samples, more of it gives the same poles.
     params["gains"]["translation_drive"] = design.drive([0, 0, bandwidth, 0]) / (rate * DT)
     turning = (
@@ -215,7 +215,13 @@ def _keep_what_is_supported(flight: Recording, rotors: Array | None, result: Est
         rows["angular_velocity"] = np.nan
         limits.append(f"Attitude at {attitude.rate:.2g} Hz is too slow for body rates.")
     slowest = min(attitude.rate, flight.position.rate, math.inf if motors is None else motors.rate)
-    rows["disturbance"] = signals.smoothed(rows["disturbance"], min(0.4 * slowest, 20.0))
+    band = min(0.4 * slowest, 20.0)
+    rows["disturbance"] = signals.smoothed(rows["disturbance"], band)
+    if slowest < guesses.LEAST_MOTOR_RATE and np.isfinite(rows["disturbance"]).any():
+        limits.append(
+            f"Samples at {slowest:.3g} Hz show only forces that last over {2.0 / band:.1g} s; the "
+            "rest is smoothed away."
+        )
     if motors is None:
         limits.append("There are no motor commands, so no vertical force and no torque.")
         return

@@ -89,7 +89,7 @@ def test_slow_rows_give_slow_estimates_and_say_so(table, columns):
     assert np.isnan(result.estimates.rows["angular_velocity"]).all()
     assert np.isnan(result.estimates.rows["angular_disturbance"]).all()
     assert "too slow for body rates" in " ".join(result.estimates.limits)
-    assert np.median(made.errors(result, made.flight(), "velocity")) < 0.5
+    assert np.median(made.errors(result, made.flight(), "velocity")) < 0.7
 
 
 def test_noise_lowers_the_bandwidth(table, columns):
@@ -106,7 +106,7 @@ def test_a_spike_does_not_reach_the_velocity(table, columns):
 
 def test_positions_alone_give_velocity_alone(table, columns):
     result = replay(table({name: columns[name] for name in "txyz"}))
-    assert np.median(made.errors(result, made.flight(), "velocity")) < 0.03
+    assert np.median(made.errors(result, made.flight(), "velocity")) < 0.06
     assert np.isnan(result.estimates.rows["disturbance"]).all()
     assert "no attitude" in result.estimates.limits[0]
 

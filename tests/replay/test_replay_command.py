@@ -85,7 +85,9 @@ def test_the_report_draws_offline_and_keeps_names_as_text(ehgo_inline, log, expo
     playwright = pytest.importorskip("playwright.sync_api")
     report = Path(ehgo_inline("replay", log, "--mocap", export, "--json").json["report"])
     with playwright.sync_playwright() as driver:
-        browser, problems = driver.chromium.launch(executable_path=browser_path), []
+        # The 3-D view is the flight report's, and drawing it without a GPU takes seconds.
+        browser = driver.chromium.launch(executable_path=browser_path, args=["--disable-3d-apis"])
+        problems = []
         page = browser.new_context(offline=True).new_page()
         page.on("pageerror", problems.append)
         page.goto(report.as_uri(), timeout=300_000)
