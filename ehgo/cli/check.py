@@ -63,6 +63,8 @@ def check(
     with live.devices(), contextlib.closing(Station(wiring, RealClock())) as station:
         survey.connect(station)
         changed = live.fix_parameters(station) if fix else {}
+        if changed:
+            say("Reboot the autopilot before you fly: PX4 reads some of these only as it starts.")
         if tilt:
             say(f"For {_TILT_TIME:g} s, tilt it slowly by 30 degrees: nose up, down, left, right.")
             found = preflight(lab, station, _TILT_TIME, tilted=True)

@@ -89,8 +89,6 @@ def fix_parameters(station: "Station") -> dict[str, float]:
     for need, old in survey.fix_parameters(station):
         changed[need.name] = station.autopilot.parameters[need.name]
         say(f"Set {need.name} from {old:g} to {changed[need.name]:g}.")
-    if changed:
-        say("Reboot the autopilot before you fly: PX4 reads some of these only as it starts.")
     return changed
 
 

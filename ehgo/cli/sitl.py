@@ -36,6 +36,8 @@ def sitl(
     if px4 and attach is not None:
         raise InputError("--px4 starts a PX4 and --attach uses yours. Give one of them.")
     changes = live.with_output(settings, output)
+    if attach is not None:  # PX4's start-up script numbers its instances so
+        changes.insert(0, f"autopilot.system_id={attach + 1}")
     config = options.resolve_config(scenario, changes, seed, target, faults)
 
     from ehgo.live.lab import Lab

@@ -18,6 +18,7 @@ from ehgo.config.load import load_config
 from ehgo.live.lab import Lab
 from ehgo.live.rig import on_the_floor, px4_parameters
 from ehgo.live.settings import bridge_settings
+from ehgo.live.verdict import judge_unseen
 from ehgo.logs.reader import read_log
 from firmware_core.records import Phase
 from sim.devices.base import Codec
@@ -141,6 +142,7 @@ def fly(lab, mishap=None, at=MISHAP_AT):
     phases = [Phase(phase) for phase, _ in itertools.groupby(log.outputs["phase"])]
     link = log.topics["ehgo_link"]
     stopped = float(lab.rig.world.record["history"]["motors_off_time"])
+    result["unseen"] = judge_unseen(lab.flight).outcome  # as `ehgo fly` would have it
     return SimpleNamespace(**result, motors_off_at=stopped, flight=log, link=link, phases=phases)
 
 

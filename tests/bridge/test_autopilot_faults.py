@@ -18,7 +18,7 @@ def hover(output, *faults, seconds=5.5):
 
 
 def assert_came_down_gently(flown):
-    assert flown.outcome == "safe", flown.reason
+    assert flown.outcome == flown.unseen == "safe", flown.reason
     assert flown.touchdown_speed_mps < 1.0
     assert flown.disarmed
 
@@ -37,7 +37,7 @@ def test_it_lands_and_disarms(px4, output):
     ) as lab:
         assert not [finding for finding in lab.preflight() if finding.status != "ok"]
         flown = fly(lab)
-    assert flown.outcome == "landed" and flown.disarmed and not flown.notes
+    assert flown.outcome == flown.unseen == "landed" and flown.disarmed and not flown.notes
     assert flown.touchdown_error_m < 0.02
     assert 0.0 < flown.motor_stop_delay_s < 0.3
 
@@ -189,7 +189,18 @@ def test_the_kill_command_stops_the_motors_at_once(px4, output):
     with open_lab(hover(output), px4=px4) as lab:
         flown = fly(lab, lambda lab: lab.flight.operator.ask(Command.KILL))
     assert MISHAP_AT < flown.motors_off_at < MISHAP_AT + 0.06
-    assert flown.disarmed
+    assert flown.disarmed and flown.unseen == "crashed"
+
+
+@pytest.mark.parametrize("ticks", [2, 45])
+def test_an_abort_while_arming_turns_no_rotor(px4, ticks):
+    def mishap(lab):
+        yield from range(ticks)
+        lab.flight.operator.ask(Command.ABORT)
+
+    with open_lab(hover("motors"), px4=px4) as lab:
+        flown = fly(lab, mishap, at=0.0)
+    assert flown.phases == [Phase.IDLE] and flown.disarmed and flown.motors_off_at == 0.0
 
 
 def test_a_low_battery_reported_by_the_autopilot_lands_it(px4, output):

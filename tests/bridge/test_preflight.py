@@ -6,6 +6,7 @@ import pytest
 
 from bridge import survey
 from bridge.preflight import line_load
+from ehgo.cli import check as check_command
 from ehgo.live.flight import preflight
 from firmware_core.vectors import turned
 from tests.bridge import labs
@@ -98,7 +99,8 @@ def test_an_aircraft_that_was_not_tilted_proves_nothing():
         )
 
 
-def test_the_motor_test_turns_each_rotors_own_pin_alone(output):
+def test_the_motor_test_turns_each_rotors_own_pin_alone(output, monkeypatch, capsys):
+    monkeypatch.setattr(check_command, "_SPIN_TIME", 0.1)
     with open_lab({**HOVER, "link.output": output}) as lab:
         turned_pins = []
 
@@ -109,5 +111,8 @@ def test_the_motor_test_turns_each_rotors_own_pin_alone(output):
                 assert lab.rig.autopilot.throttles.max() == pytest.approx(0.12)
 
         lab.clock.after_step = watch
-        assert all(survey.spin_rotor(lab.station, rotor, 0.1) for rotor in (0, 1, 2))
-    assert turned_pins == [[4], [0], [3]]
+        assert check_command._spin_in_order(lab.station, []).status == "warn"
+    assert turned_pins == [[4], [0], [3], [5], [1], [2]]
+    said = capsys.readouterr().err.splitlines()
+    assert "front right" in said[0] and "anticlockwise" in said[0] and "pin 5" in said[0]
+    assert "rear left" in said[3] and " clockwise" in said[3]
