@@ -39,6 +39,9 @@ SCORE = """outcome reason touchdown_error_m touchdown_speed_mps tracking_rms_m m
     motor_chatter touchdown_time_s motor_stop_delay_s"""
 JSON_KEYS = {
     "sim --no-report": f"{SCORE} log report",
+    "sitl --set mission.land=false --set mission.duration=0.5 --no-report": f"""{SCORE} disarmed
+        notes log report""",
+    "paper --no-report": "claims report",
     "init": "config params",
     "replay flight.ulg --no-report": """duration_s rotors identical first_difference_s
         largest_differences velocity_difference_mps mocap_offset_s findings limits assumptions
