@@ -18,7 +18,7 @@ from benchmarks._shared import print_table, verdict
 from bridge import survey
 from bridge.station import Station
 from bridge.supervisor import Stage
-from bridge.timing import RealClock
+from bridge.timing import RealClock, real_time_priority
 from ehgo.config.load import load_config
 from ehgo.live.flight import Flight
 from ehgo.live.lab import Lab
@@ -36,10 +36,11 @@ HOVERING = {"mission.land": False, "mission.follow": "nothing", "plant.battery_l
 def bare_lateness(seconds: float) -> list[float]:
     """How late (s) a loop that only sleeps wakes up."""
     start, late = time.monotonic(), []
-    while time.monotonic() < start + seconds:
-        deadline = start + DT * (int((time.monotonic() - start) / DT) + 1)
-        time.sleep(max(deadline - time.monotonic(), 0.0))
-        late.append(time.monotonic() - deadline)
+    with real_time_priority():
+        while time.monotonic() < start + seconds:
+            deadline = start + DT * (int((time.monotonic() - start) / DT) + 1)
+            time.sleep(max(deadline - time.monotonic(), 0.0))
+            late.append(time.monotonic() - deadline)
     return late
 
 
@@ -61,6 +62,8 @@ def timed_flight(folder: Path) -> dict[str, NDArray[np.float64]]:
         survey.await_estimator(station)
         flight.prepare(station, folder / "timed.ulg")
         stack.callback(flight.recorder.close)
+        granted = stack.enter_context(real_time_priority())
+        print(f"Real-time priority was {'granted' if granted else 'refused'}.\n")
         link, used = flight.bridge.link, time.thread_time()
         for now in flight.ticks():
             before, used = used, time.thread_time()

@@ -1,5 +1,6 @@
 """The core's commands in PX4's units: throttles for `motors`, body rates and thrust for `rates`."""
 
+import bisect
 import math
 from collections.abc import Sequence
 
@@ -8,7 +9,6 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from bridge.autopilot import Autopilot
 from bridge.settings import Airframe
-from firmware_core.design import Array
 from firmware_core.records import GRAVITY, Record
 
 ACTUATOR_SET_SIZE = 6
@@ -19,7 +19,7 @@ class ThrustScale:
 
     def __init__(self, airframe: Airframe) -> None:
         self._airframe = airframe
-        self._speeds, self._throttles = np.ascontiguousarray(airframe.throttle_curve.T)
+        self._speeds, self._throttles = airframe.throttle_curve.T.tolist()
         throttle = np.linspace(0.0, 1.0, 51)
         thrust = (np.interp(throttle, self._throttles, self._speeds) / self._speeds[-1]) ** 2
         bend = throttle**2 - throttle
@@ -28,15 +28,19 @@ class ThrustScale:
         )
         self.hover = self.normalised(airframe.mass * GRAVITY)
 
-    def throttles(self, speeds: Array) -> Array:
-        """0 to 1, for rotor speeds in rad/s."""
-        return np.interp(speeds, self._speeds, self._throttles)
+    def throttle(self, speed: float) -> float:
+        """0 to 1, for a rotor speed in rad/s. Plain Python is quicker here than `np.interp`."""
+        speeds, throttles = self._speeds, self._throttles
+        above = bisect.bisect(speeds, speed, 1, len(speeds) - 1)
+        share = (speed - speeds[above - 1]) / (speeds[above] - speeds[above - 1])
+        rise = throttles[above] - throttles[above - 1]
+        return float(throttles[above - 1] + min(max(share, 0.0), 1.0) * rise)
 
     def normalised(self, thrust: float) -> float:
         """What PX4 must be asked for, 0 to 1, to give this total thrust (N)."""
         airframe = self._airframe
         speed = math.sqrt(max(thrust, 0.0) / len(airframe.rotors) / airframe.thrust_coefficient)
-        throttle = float(np.interp(speed, self._speeds, self._throttles))
+        throttle = self.throttle(speed)
         return throttle * (self.model_factor * throttle + 1.0 - self.model_factor)
 
     def slope(self) -> float:
@@ -51,11 +55,12 @@ class Actuation:
         self.drives_motors = output == "motors"
         self._autopilot = autopilot
         self._scale = ThrustScale(airframe)
-        self._rotor_on_pin = np.argsort(airframe.channels)
+        self._rotor_on_pin = np.argsort(airframe.channels).tolist()
 
     def fly(self, outputs: Record, now: float) -> None:
         if self.drives_motors:
-            self._set_throttles(self._scale.throttles(outputs["rotor_speeds"][self._rotor_on_pin]))
+            speeds = outputs["rotor_speeds"].tolist()
+            self._set_throttles([self._scale.throttle(speeds[n]) for n in self._rotor_on_pin])
         # With `motors` this is only the dead man's handle, and tells PX4 that it is airborne.
         thrust = self._scale.normalised(float(outputs["thrust"]))
         self._set_rates(outputs["body_rates"].tolist(), thrust, now)
@@ -71,10 +76,10 @@ class Actuation:
     def stop_motors(self) -> None:
         """PX4 keeps the last actuator values, even across disarming."""
         if self.drives_motors:
-            self._set_throttles(np.zeros(len(self._rotor_on_pin)))
+            self._set_throttles([0.0] * len(self._rotor_on_pin))
 
-    def _set_throttles(self, throttles: Array) -> None:
-        values = [2.0 * throttle - 1.0 for throttle in throttles.tolist()]
+    def _set_throttles(self, throttles: list[float]) -> None:
+        values = [2.0 * throttle - 1.0 for throttle in throttles]
         unchanged = [math.nan] * (ACTUATOR_SET_SIZE - len(values))
         self._autopilot.command(mavlink.MAV_CMD_DO_SET_ACTUATOR, *values, *unchanged, 0.0)
 

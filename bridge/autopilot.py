@@ -89,7 +89,7 @@ class Autopilot:
     def poll(self, now: float) -> None:
         for message in self.channel.receive(now):
             self.heard_at = now
-            self._handlers[message.get_msgId()](message, now)
+            self._handlers[message.number](message, now)
 
     def take_attitude(self) -> Attitude | None:
         """The newest attitude, once."""
@@ -206,15 +206,18 @@ class Autopilot:
 
     def _on_text(self, message: Message, now: float) -> None:
         if message.severity <= mavlink.MAV_SEVERITY_WARNING:
-            self.texts.append("".join(filter(str.isprintable, message.text)).strip())
+            self.texts.append(_text(message.text))
 
     def _on_parameter(self, message: Message, now: float) -> None:
-        name, value = message.param_id, message.param_value
+        name, value = _text(message.param_id), message.param_value
         if message.param_type != mavlink.MAV_PARAM_TYPE_REAL32:
-            # From the frame itself: Python would alter the integers that look like a NaN.
-            frame = message.get_msgbuf()
-            start = 10 if frame[0] == mavlink.PROTOCOL_MARKER_V2 else 6
-            value = int.from_bytes(frame[start : start + 4], "little", signed=True)
+            # From the bytes: Python would alter the integers that look like a NaN.
+            value = int.from_bytes(message.payload[:4], "little", signed=True)
             self._integers.add(name)
         self.parameters[name] = value
         self._unanswered.pop(name, None)
+
+
+def _text(field: bytes) -> str:
+    characters = field.partition(b"\0")[0].decode(errors="replace")
+    return "".join(filter(str.isprintable, characters)).strip()

@@ -1,7 +1,7 @@
 """MAVLink 2 over a transport: finding frames in a damaged stream, filtering and signing.
 
-pymavlink packs and decodes each frame. Its stream parser is not used, because it trusts the
-length of a damaged or unknown frame and so loses the good frames behind it.
+pymavlink packs each frame and defines the layouts. Its parser is not used: it trusts the length
+of a damaged frame and so loses the good ones behind it, and it would take a third of a tick's work.
 """
 
 import hashlib
@@ -9,13 +9,14 @@ import hmac
 import re
 import time
 from collections.abc import Collection
+from types import SimpleNamespace
 from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
 
 from bridge.transport import Transport
 
-Message = Any  # one of pymavlink's generated classes
+Message = Any  # going out, one of pymavlink's classes; coming in, what `_decode` gives
 
 _START = re.compile(b"[\xfd\xfe]")
 _SIGNATURE = 13  # bytes: link, 48-bit time, 48-bit hash
@@ -37,7 +38,6 @@ class Channel:
         self._pending = b""
         self._outbox: list[bytes] = []
         self._in_step = True
-        self._decoder = mavlink.MAVLink(None)
         self._encoder = mavlink.MAVLink(None, system_id, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER)
         self._last_signed = self._signing_time() - _REPLAY_WINDOW
         if key:
@@ -100,11 +100,7 @@ class Channel:
         if self._key and not self._is_signed(frame, self._key):
             self.unsigned += 1
             return None
-        try:
-            return self._decoder.decode(bytearray(frame))
-        except mavlink.MAVError:
-            self.malformed += 1
-            return None
+        return _decode(number, frame)
 
     def _is_signed(self, frame: bytes, key: bytes) -> bool:
         """pymavlink notes a frame's time before it checks the hash, so a forgery could block us."""
@@ -120,6 +116,18 @@ class Channel:
     @staticmethod
     def _signing_time() -> int:
         return max(int((time.time() - _SIGNING_EPOCH) * 100_000), 0)
+
+
+def _decode(number: int, frame: bytes) -> Message:
+    """A sound frame's fields by name, with its `number` and `payload`. Text stays as bytes.
+
+    An array of numbers must be the last field, and only its first item is kept.
+    """
+    kind, modern = mavlink.mavlink_map[number], frame[0] == mavlink.PROTOCOL_MARKER_V2
+    start = mavlink.HEADER_LEN_V2 if modern else mavlink.HEADER_LEN_V1
+    payload = frame[start : start + frame[1]].ljust(kind.unpacker.size, b"\0")  # zeros are not sent
+    fields = zip(kind.ordered_fieldnames, kind.unpacker.unpack_from(payload), strict=False)
+    return SimpleNamespace(number=number, payload=payload, **dict(fields))
 
 
 def _origin(data: bytes, start: int) -> tuple[int, int, int]:

@@ -1,6 +1,6 @@
 """The bridge's two inputs on one clock, and the pace that everything else keeps."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from bridge.autopilot import Autopilot
 from bridge.mocap import Mocap
@@ -23,9 +23,10 @@ class Station:
             self.mocap.close()
             raise SetupError(f"autopilot.connection: {error}") from error
 
-    def filenos(self) -> list[int]:
-        both = (self.mocap.fileno(), self.autopilot.channel.transport.fileno())
-        return [number for number in both if number >= 0]
+    def readers(self) -> dict[int, Callable[[float], None]]:
+        line = self.autopilot.channel.transport.fileno()
+        both = {self.mocap.fileno(): self.mocap.poll, line: self.autopilot.poll}
+        return {number: read for number, read in both.items() if number >= 0}
 
     def poll(self, now: float) -> None:
         self.mocap.poll(now)
@@ -41,7 +42,8 @@ class Station:
             number += 1
             self.clock.wait(origin + number * DT, self)
             now = self.clock.now()
-            self.poll(now)
+            if now > origin + (number + 0.02) * DT or len(self.readers()) < 2:
+                self.poll(now)  # what came while we overslept, or a line to open again
             missed = max(int((now - origin) / DT + 0.25) - number, 0)
             number += missed
             yield origin + number * DT, now, missed

@@ -1,20 +1,23 @@
 """Clocks: the loop's own, and other devices' as seen through a link that jitters."""
 
+import contextlib
 import math
+import os
 import select
 import statistics
 import time
 from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 _WINDOW = 2.0  # s for which the fastest delivery is remembered, at least
 _ANCHOR_EVERY = 0.25  # s
+_PRIORITY = 20  # of 99; below the kernel's interrupt threads, which bring our data
 
 
 class Listener(Protocol):
-    def filenos(self) -> list[int]: ...
-
-    def poll(self, now: float) -> None: ...
+    def readers(self) -> dict[int, Callable[[float], None]]:
+        """For each open file descriptor, what reads it, given the time."""
 
 
 class Clock(Protocol):
@@ -31,8 +34,24 @@ class RealClock:
 
     def wait(self, deadline: float, listener: Listener) -> None:
         while (left := deadline - time.monotonic()) > 0.0:
-            if select.select(listener.filenos(), (), (), left)[0]:
-                listener.poll(time.monotonic())
+            readers = listener.readers()
+            for ready in select.select(readers, (), (), left)[0]:
+                readers[ready](time.monotonic())
+
+
+@contextlib.contextmanager
+def real_time_priority() -> Iterator[bool]:
+    """Put this thread ahead of ordinary ones, if the system allows it, and say whether it did."""
+    try:
+        before = os.sched_getscheduler(0), os.sched_getparam(0)
+        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(_PRIORITY))
+    except (AttributeError, OSError):
+        before = None
+    try:
+        yield before is not None
+    finally:
+        if before:  # only root may clear that flag
+            os.sched_setscheduler(0, before[0] | os.SCHED_RESET_ON_FORK, before[1])
 
 
 class Envelope:

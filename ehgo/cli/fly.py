@@ -32,7 +32,7 @@ def fly(
 
     from bridge import survey
     from bridge.station import Station
-    from bridge.timing import RealClock
+    from bridge.timing import RealClock, real_time_priority
     from ehgo.live.cockpit import Cockpit
     from ehgo.live.console import Console
     from ehgo.live.flight import Flight, preflight
@@ -56,7 +56,9 @@ def fly(
         say("\n".join(live.finding_lines(found)))
         live.refuse_on_failure(found, as_json)
         flight.prepare(station, new_run_folder(out, lab.name) / "flight.ulg")
-        with flight.operator.landing_on_signals():
+        with flight.operator.landing_on_signals(), real_time_priority() as urgent:
+            if not urgent:
+                say("Other programs can delay the loop. To prevent it, raise rtprio: ulimit -r.")
             with Cockpit(flight) if attended else Console(flight, say) as display:
                 for time in flight.ticks():
                     display.tick(time)

@@ -99,7 +99,7 @@ def refuse_on_failure(found: "list[Finding]", as_json: bool) -> None:
     failed = [finding for finding in found if finding.status == "fail"]
     if failed:
         score = Score("safe", f"not armed, as the preflight check failed: {failed[0].detail}")
-        empty = {"disarmed": None, "notes": [], "log": None, "report": None}
+        empty: dict[str, Any] = {"disarmed": None, "notes": [], "log": None, "report": None}
         finish_flight({**score.as_json(), **empty}, as_json)
 
 

@@ -29,6 +29,7 @@ def rig(
         scenario, live.with_output(settings, output), seed, target, faults
     )
 
+    from bridge.timing import real_time_priority
     from ehgo.config.load import to_toml
     from ehgo.live.rehearsal import Rehearsal
     from ehgo.live.rig import on_the_floor
@@ -44,7 +45,7 @@ def rig(
     ):
         path.write_text(to_toml(rehearsal.config_for_bridge()), encoding="utf-8")
         say(f"The rig is running. In another terminal:\n  ehgo fly {shlex.quote(str(path))}")
-        with contextlib.suppress(KeyboardInterrupt):
+        with contextlib.suppress(KeyboardInterrupt), real_time_priority():
             rehearsal.serve()
         score = rehearsal.score()
     finish_flight({**score.as_json(), "log": None, "report": None}, as_json)

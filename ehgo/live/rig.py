@@ -71,6 +71,6 @@ def build_rig(config: Config, settings: Settings, device: Device, port: UdpPort 
         channels=settings.airframe.channels,
         throttle_curve=settings.airframe.throttle_curve,
         uplink_delay=wire_delay + config.plant.extra_command_delay,
-        downlink_delay=sensors.attitude_delay,
+        downlink_delay=sensors.attitude_delay + config.plant.extra_attitude_delay,
         seed=config.seed,
     )

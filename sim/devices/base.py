@@ -25,7 +25,9 @@ class Senses(NamedTuple):
 
 class Device(Protocol):
     throttles: Array  # 0 to 1 on each output pin
-    armed: bool
+
+    @property
+    def armed(self) -> bool: ...
 
     def step(self, senses: Senses, uplink: bytes) -> bytes:
         """Take the companion's bytes, run for one STEP, and give the bytes sent back."""

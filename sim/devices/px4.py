@@ -48,6 +48,8 @@ class Px4Sitl:
         self._link = PtyPort() if build else UdpPort(OFFBOARD_PORT + min(instance, 9))
         self._simulator: socket.socket | None = None
         self._pings = 0
+        self._busy = False  # whether its link may be deaf until time has passed
+        self._downlink = b""
         self._launch()
 
     def reboot(self) -> None:

@@ -53,7 +53,6 @@ def test_it_introduces_itself_and_streams_what_is_asked_for(px4):
         survey.await_estimator(lab.station)
         seen = survey.watch(lab.station, 1.0)
         assert autopilot.heartbeat.autopilot == mavlink.MAV_AUTOPILOT_PX4
-        assert autopilot.heartbeat.get_msgbuf()[0] == mavlink.PROTOCOL_MARKER_V2
         assert lab.rig.time - autopilot.heartbeat_at < 0.1
         assert not autopilot.armed and not autopilot.killed
         assert seen.attitudes / seen.seconds == pytest.approx(200, rel=0.1)

@@ -5,9 +5,12 @@ import math
 import pytest
 
 from bridge import survey
+from bridge.actuation import ThrustScale
 from bridge.preflight import line_load
 from ehgo.cli import check as check_command
+from ehgo.config.load import load_config
 from ehgo.live.flight import preflight
+from ehgo.live.settings import bridge_settings
 from firmware_core.vectors import turned
 from tests.bridge import labs
 from tests.bridge.labs import HOVER, open_lab
@@ -116,3 +119,11 @@ def test_the_motor_test_turns_each_rotors_own_pin_alone(output, monkeypatch, cap
     said = capsys.readouterr().err.splitlines()
     assert "front right" in said[0] and "anticlockwise" in said[0] and "pin 5" in said[0]
     assert "rear left" in said[3] and " clockwise" in said[3]
+
+
+def test_a_throttle_curve_is_followed_between_its_points_and_held_at_its_ends():
+    curve = [[100, 0.1], [350, 0.5], [650, 1.0]]
+    config = load_config("arena", {"autopilot.throttle_curve": curve})
+    scale = ThrustScale(bridge_settings(config).airframe)
+    throttles = [scale.throttle(speed) for speed in (0, 50, 225, 350, 500, 900)]
+    assert throttles == pytest.approx([0, 0.05, 0.3, 0.5, 0.75, 1])
