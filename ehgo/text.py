@@ -52,6 +52,7 @@ def read_text(path: Path, max_bytes: int) -> str:
             raise InputError(f"{path} is damaged {encoding} text. Save it as UTF-8.") from None
         # Numbers and keys are ASCII in every code page; only comments and names can differ.
         text = raw.decode("cp1252", errors="replace")
+    del raw  # a long table is hundreds of megabytes
     text = text.rstrip("\0\x1a").lstrip("\ufeff")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Check the path, or save it as UTF-8 text.")

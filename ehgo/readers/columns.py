@@ -43,6 +43,8 @@ _ALIASES = {
 _OTHER_QUANTITY = re.compile(
     "^sp|setpoint|target|ref|des|cmd|command|goal|err|pid|ctrl|rate|gyro|ang|vel|acc|cov|var|std"
 )
+# Such as m/s: the readers find the scale of these columns from the position and attitude.
+_RATE_UNIT = re.compile(r"[(\[]?\b(?:[cm]?m|rad|deg)/s(?:ec)?(?:\^?2)?[)\]]?$|[(\[]m?g[)\]]$")
 _EPOCH = 1e9  # s; Unix time is between one and ten of these until 2286
 
 
@@ -61,7 +63,8 @@ def unit_of(text: str) -> str | None:
 
 
 def column(index: int, heading: str, unit_below: str = "") -> Column:
-    words = re.findall(r"[^\W_]+|°", unicodedata.normalize("NFKC", heading).lower())
+    text = _RATE_UNIT.sub("", unicodedata.normalize("NFKC", heading).lower())
+    words = re.findall(r"[^\W_]+|°", text)
     unit = unit_of(words[-1]) if len(words) > 1 else None
     return Column(
         index, heading, "".join(words[:-1] if unit else words), unit or unit_of(unit_below)
@@ -76,7 +79,8 @@ def named_columns(table: Table) -> list[Column]:
         filled = [cell for cell in cells if cell]
         if len(filled) < min(4, table.width):
             continue
-        if sum(unit_of(cell) is not None for cell in filled) > len(filled) / 2:
+        units = [c for c in filled if unit_of(c) or _RATE_UNIT.match(c) or c.strip("()[]") in "-1g"]
+        if len(units) > len(filled) / 2:
             below = cells
             continue
         below = below + [""] * len(cells)

@@ -60,6 +60,7 @@ def read_flight_csv(path: Path, options: TableOptions) -> Recording:
         if role not in {"motors", *options.columns} and found[0].key != role
     ]:
         notes.append(f"By their headings, {', '.join(guessed)}. If not, give --column.")
+    table.numbers([c.index for found in roles.values() for c in found])  # in one pass
     times = cols.read_times(table, roles["t"][0])
     axes = [roles[axis][0] for axis in "xyz"]
     positions = tracks.lengths(table, axes, options.units)

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from array import array
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -18,10 +18,12 @@ from ehgo.text import read_text
 
 Array = NDArray[np.float64]
 
-MAX_BYTES = 250_000_000
+MAX_BYTES = 300_000_000
 _MAX_HEADER_ROWS = 200
+_BLOCK = 1000  # rows parsed at a time
 _MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}
 _GROUPING = str.maketrans({"\u2212": "-", "'": None, "\u2019": None, " ": None})
+_COMMENT = re.compile(r"\s*#(?!N/A|NAME\?|[A-Z/0]+!)")  # not a spreadsheet's error value
 _THOUSANDS = re.compile(r"[-+]?\d{1,3}([.,])\d{3}(\1\d{3})+")
 
 
@@ -33,6 +35,7 @@ class Table:
     line_numbers: list[int]
     delimiter: str
     notes: list[str]
+    _parsed: dict[int, Array] = field(default_factory=dict)  # by column
 
     @property
     def width(self) -> int:
@@ -43,9 +46,41 @@ class Table:
 
     def numbers(self, columns: Sequence[int]) -> Array:
         """These columns, one row per line; NaN where a cell is empty or not finite."""
+        if wanted := sorted(set(columns) - set(self._parsed)):
+            self._parsed |= zip(wanted, self._parse(wanted).T, strict=True)
+        return np.column_stack([self._parsed[column] for column in columns])
+
+    def _parse(self, columns: Sequence[int]) -> Array:
+        blocks, marks = [], set()
+        for start in range(0, len(self.lines), _BLOCK):
+            rows = range(start, min(start + _BLOCK, len(self.lines)))
+            block, found = self._quickly(rows, columns) or self._carefully(rows, columns)
+            blocks.append(block)
+            marks |= found
+        if len(marks) > 1:  # find out whether it is these columns that disagree, and where
+            blocks = [self._carefully(range(len(self.lines)), columns)[0]]
+        result = np.vstack(blocks)
+        result[~np.isfinite(result)] = np.nan
+        return result
+
+    def _quickly(self, rows: range, columns: Sequence[int]) -> tuple[Array, set[str]] | None:
+        """Plain numbers and the decimal marks among them; None if anything needs a closer look."""
+        text = "\n".join(self.lines[rows.start : rows.stop])
+        marks = {mark for mark in ".," if mark != self.delimiter and mark in text}
+        if len(marks) > 1 or '"' in text:
+            return None
+        lines = (text.replace(",", ".") if "," in marks else text).split("\n")
+        between = None if self.delimiter == " " else self.delimiter
+        try:
+            return np.loadtxt(lines, comments=None, delimiter=between, usecols=columns, ndmin=2), marks
+        except ValueError:
+            return None
+
+    def _carefully(self, rows: range, columns: Sequence[int]) -> tuple[Array, set[str]]:
         values = array("d")
         marks: dict[str, tuple[int, str]] = {}  # where each decimal mark was first seen
-        for row, cells in enumerate(_split(self.lines, self.delimiter)):
+        lines = _split(self.lines[rows.start : rows.stop], self.delimiter)
+        for row, cells in zip(rows, lines, strict=True):
             for column in columns:
                 cell = cells[column] if column < len(cells) else ""
                 try:
@@ -62,9 +97,7 @@ class Table:
                 f"{self.place(row)}: {cell!r} and the earlier {other!r} use different decimal "
                 "marks. Save the file with one decimal mark and no thousands separators."
             )
-        result = np.array(values).reshape(-1, len(columns))
-        result[~np.isfinite(result)] = np.nan
-        return result
+        return np.array(values).reshape(-1, len(columns)), set(marks)
 
     def _unusual_number(self, cell: str, row: int, column: int) -> tuple[float, str]:
         try:
@@ -94,8 +127,7 @@ def parse_number(cell: str) -> tuple[float, str]:
 
 def read_table(path: Path) -> Table:
     """Split a file into its header and its first block of numbers."""
-    text = read_text(path, MAX_BYTES)
-    lines = text.split("\n")
+    lines = read_text(path, MAX_BYTES).split("\n")
     filled = [n for n, line in enumerate(lines) if line.strip(' \t,;|"\xa0')]
     if not filled:
         raise InputError(f"{path} is empty. Export it again.")
@@ -115,7 +147,7 @@ def read_table(path: Path) -> Table:
             f"{table.place(-2)} has more cells than there are headings: decimal commas between "
             "commas? Save it with semicolons, or with decimal points."
         )
-    if not text.endswith("\n") and _is_cut(*last_rows):
+    if filled[-1] == len(lines) - 1 and _is_cut(*last_rows):
         table.notes.append(f"Line {table.line_numbers.pop()} is cut short and was left out.")
         table.lines.pop()
     return table
@@ -136,10 +168,10 @@ def _sort_rows(table: Table, lines: list[str], filled: list[int]) -> None:
             if table.lines and not numeric:
                 if cells[0].lower() in {"trajectories", "devices", "segments", "objects"}:
                     break  # the next section of a Vicon export
-                if cells not in table.header and not line.startswith("#"):
+                if cells not in table.header and not _COMMENT.match(line):
                     table.notes.append(f"Line {number + 1} holds no numbers and was left out.")
                 continue
-            if line.lstrip().startswith("#") and table.lines:
+            if _COMMENT.match(line) and table.lines:
                 continue
             if not table.lines and not _starts_data(table, cells, numeric):
                 table.header.append(cells)
@@ -152,7 +184,7 @@ def _sort_rows(table: Table, lines: list[str], filled: list[int]) -> None:
 
 def _starts_data(table: Table, cells: list[str], numeric: int) -> bool:
     words = [cell for cell in cells if cell]
-    if numeric >= 3 and numeric > len(words) / 2 and not words[0].startswith("#"):
+    if numeric >= 3 and numeric > len(words) / 2 and not _COMMENT.match(words[0]):
         return not any(word.lower() in {"id", "name", "format version"} for word in words[:1])
     # An occluded first frame holds little but its number; the lone rate comes before the names.
     return numeric == len(words) and any("frame" in map(str.lower, row) for row in table.header)

@@ -18,6 +18,7 @@ TYPICAL_TIME_CONSTANT = 0.05  # s
 TYPICAL_TORQUE_RATIO = 0.06  # of the arm
 GYRATION = np.array([0.45, 0.45, 0.6])  # radii of gyration, in arms
 LEAST_MOTOR_RATE = 40.0  # Hz; slower logs alias the commands that turn the aircraft
+_ENOUGH_TO_TELL = 120.0  # s of flight from which the motors' order is found
 
 
 @dataclass
@@ -66,6 +67,8 @@ def _rotors_from_motion(
     motors, attitude = flight.motors, flight.attitude
     if motors is None or attitude is None or motors.rate < LEAST_MOTOR_RATE:
         return None
+    part = slice(flying.argmax(), flying.argmax() + round(_ENOUGH_TO_TELL / DT))
+    times, flying = times[part], flying[part]
     rates, rate, _ = body_rates(flight, attitude, times, flying)
     usable = shrunk(flying & motors.covers(times) & attitude.covers(times), 0.5)
     if rate < LEAST_MOTOR_RATE or usable.sum() * DT < 2.0:

@@ -71,8 +71,8 @@ def test_mapped_columns(table, columns):
 def test_inertial_sensors_in_degrees_and_g(table, columns):
     true = made.signals(made.flight())
     for n, axis in enumerate("xyz"):
-        columns[f"imu_gyro_{axis}"] = np.degrees(true.rates[:, n]) * made.FLIPPED[n]
-        columns[f"imu_acc_{axis}"] = true.felt[:, n] / 9.81 * made.FLIPPED[n]
+        columns[f"imu_gyro_{axis} (deg/s)"] = np.degrees(true.rates[:, n]) * made.FLIPPED[n]
+        columns[f"imu_acc_{axis} [g]"] = true.felt[:, n] / 9.81 * made.FLIPPED[n]
     flight = read_flight_csv(table(columns), TableOptions())
     np.testing.assert_allclose(flight.rates.values, true.rates, atol=1e-5)
     np.testing.assert_allclose(flight.accelerometer.values, true.felt, atol=1e-4)

@@ -65,6 +65,7 @@ def test_reads_like_the_clean_file(tmp_path, kind, way):
         ("time (ms),X (mm),Y (mm),Z (mm)", 1e3, 1e3),
         ("t [s],pos_x [cm],pos_y [cm],pos_z [cm]", 1, 100),
         ("t,x,y,z\ns,mm,mm,mm", 1, 1e3),
+        ("t,x,y,z\n-,-,-,-", 1, 1),
         ("t,x,y,z", 1, 1e3),  # in metres it would outrun any aircraft
     ],
 )
@@ -118,6 +119,7 @@ def test_a_row_cut_short_is_left_out(tmp_path, kind):
         (PLAIN.replace("0.30,", "0.03,"), "line 32: the time goes back"),
         (PLAIN.replace("1.3000", "1.3ooo"), "line 12, column 2: '1.3ooo' is not a number"),
         (with_decimal_commas(PLAIN).replace("1,3000", "1.3000"), "different decimal marks"),
+        (PLAIN.replace("0.00,", "#DIV/0!,", 1), "line 2, column 1: '#DIV/0!' is not a number"),
         (PLAIN.replace(".", ","), "decimal commas"),
         (PLAIN.replace("t,x,y,z", "t,x,x,z"), "both named 'x'"),
         (PLAIN.replace("t,x,y,z", "t,x (deg),y,z"), "is in deg"),
