@@ -211,7 +211,7 @@ def paths_3d(page: Page, paths: Mapping[str, ArrayLike]) -> None:
         half = 0.55 * max(size, 0.25 * longest)
         title = {"text": titles[f"{axis}axis"]}
         scene[f"{axis}axis"] = {"title": title, "range": [middle - half, middle + half]}
-        scene["aspectratio"][axis] = 3.2 * half / longest
+        scene["aspectratio"][axis] = 2.8 * half / longest
     page.plot(traces, x_title="", height=520, scene=scene, margin={"l": 0, "r": 0, "t": 30, "b": 0})
 
 

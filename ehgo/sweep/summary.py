@@ -47,16 +47,21 @@ def summarise(rows: Sequence[Row]) -> dict[str, Any]:
 
 def summary_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Label and value of each figure that applies, for the terminal and the report alike."""
-    low, high = summary["success_rate_ci95"]
+    rate, low, high = map(_percent, (summary["success_rate"], *summary["success_rate_ci95"]))
     figures = [
-        ("Success rate", f"{summary['success_rate']:.1%}"),
-        ("Its 95% interval", f"{low:.1%} to {high:.1%}"),
+        ("Success rate", rate),
+        ("Its 95% interval", f"{low} to {high}"),
     ]
     for figure, label in (("touchdown_error", "Touchdown error"), ("tracking_rms", "Tracking RMS")):
         for rank, name in ((50, "median"), (95, "95th percentile")):
             if (value := summary[f"{figure}_p{rank}_m"]) is not None:
                 figures.append((f"{label}, {name}", f"{100 * value:.2f} cm"))
     return figures
+
+
+def _percent(share: float) -> str:
+    """One failure in a large sweep must not round to a perfect score."""
+    return f"{share:.4%}" if 0.999 < share < 1 else f"{share:.1%}"
 
 
 def outcome_counts(summary: Mapping[str, Any]) -> str:

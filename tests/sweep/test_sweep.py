@@ -16,7 +16,7 @@ import pytest
 import ehgo
 from ehgo.sweep import flights
 from ehgo.sweep.draws import draw
-from ehgo.sweep.summary import drivers, summarise
+from ehgo.sweep.summary import drivers, summarise, summary_figures
 
 QUIET = ("--no-report", "--json")
 
@@ -160,6 +160,11 @@ def test_the_interval_is_clopper_and_pearsons():
     assert perfect["success_rate_ci95"] == pytest.approx([0.025 ** (1 / 200), 1.0])
     mixed = summarise([{"outcome": "landed"}] * 5 + [{"outcome": "safe"}] * 5)
     assert mixed["success_rate_ci95"] == pytest.approx([0.1871, 0.8129], abs=1e-4)
+
+
+def test_one_crash_in_many_is_not_rounded_away():
+    summary = summarise([{"outcome": "landed"}] * 4999 + [{"outcome": "crashed"}])
+    assert dict(summary_figures(summary))["Success rate"] == "99.9800%"
 
 
 def test_the_driver_is_found_even_if_both_its_extremes_hurt():
