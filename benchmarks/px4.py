@@ -169,6 +169,7 @@ FAULTS: dict[str, str | Callable[[Lab], Any] | None] = {
     "Own position lost for good": "vehicle-lost@+99",
     "Spikes for 2 s": "spike@+2",
     "Frozen frames for 0.25 s": "frozen@+0.25",
+    "Frames frozen for good": "frozen@+99",
     "Attitude stream stops": "attitude-lost@+99",
     "One byte in 1,000 garbled": labs.garble,
     "Cable out for 0.1 s": labs.unplug(10),

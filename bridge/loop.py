@@ -45,6 +45,7 @@ class Bridge:
 
     def __init__(self, params: Record) -> None:
         self.inputs, self.outputs, self.link = new(INPUTS), new(OUTPUTS), new(LINK)
+        self._last_pose: tuple[float, ...] = ()
         self._step = bind(
             step_rows, *(r.base for r in (params, new(STATE), self.inputs, self.outputs))
         )
@@ -63,15 +64,22 @@ class Bridge:
             inputs["command"] = supervisor.decide(Command(inputs["command"]), now)
             self._step()
             supervisor.act(outputs, now)
-            # In the air the core's gates shield PX4's estimator too. Otherwise they must not:
-            # they compare with PX4's heading, which comes from these very poses.
-            if pose and (outputs["position_accepted"] or supervisor.stage != Stage.FLYING):
+            if pose and self._is_fit_for_px4(pose, supervisor.stage):
                 autopilot.forward_pose(pose, now)
             autopilot.maintain(now)
             self._note(station, supervisor.stage, now - deadline, time.perf_counter() - began, now)
             yield elapsed
             if supervisor.stage == Stage.DONE:
                 return
+
+    def _is_fit_for_px4(self, pose: Pose, stage: Stage) -> bool:
+        """Whether its estimator may have this pose."""
+        frozen, self._last_pose = pose.raw == self._last_pose, pose.raw
+        if stage == Stage.FLYING:
+            return bool(self.outputs["position_accepted"])
+        # The core's gates cannot judge now. Before take-off they compare with PX4's heading, which
+        # comes from these very poses, and after a handover their model has stopped the motors.
+        return not frozen or stage < Stage.FLYING
 
     def _read(self, station: Station, deadline: float) -> Pose | None:
         """Ages count from the deadline, since that is the moment the core steps to."""

@@ -58,6 +58,15 @@ def test_own_position_lost_for_good(px4, output):
     assert flown.outcome == "safe" and flown.motor_stop_delay_s > 0
 
 
+def test_frozen_cameras_do_not_mislead_the_autopilot_that_takes_over(px4):
+    with open_lab(hover("rates", "frozen@+60", seconds=30), px4=px4) as lab:
+        heard = labs.overhear(lab)
+        flown = fly(lab)
+    assert_came_down_gently(flown)
+    poses = [time for time, message in heard if message.get_type() == "VISION_POSITION_ESTIMATE"]
+    assert max(poses) < MISHAP_AT + 0.06
+
+
 def test_without_attitude_it_flies_on_the_cameras_and_then_comes_down(px4, output):
     with open_lab(hover(output, "attitude-lost@+60", seconds=20), px4=px4) as lab:
         flown = fly(lab)
