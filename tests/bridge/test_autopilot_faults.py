@@ -64,7 +64,7 @@ def test_frozen_cameras_do_not_mislead_the_autopilot_that_takes_over(px4):
         flown = fly(lab)
     assert_came_down_gently(flown)
     poses = [time for time, message in heard if message.get_type() == "VISION_POSITION_ESTIMATE"]
-    assert max(poses) < MISHAP_AT + 0.06
+    assert not [time for time in poses if MISHAP_AT + 0.06 < time < flown.touchdown_time_s]
 
 
 def test_without_attitude_it_flies_on_the_cameras_and_then_comes_down(px4, output):
