@@ -36,6 +36,13 @@ class Fit:
     reaction: float = 0.0  # the same for the yaw that speeding up a rotor causes
 
 
+@dataclass
+class _Solution:
+    gains: Array  # of the four axes and the yaw reaction
+    left: Array  # the filtered residuals, a column for each fitted axis
+    tables: list[Array]  # for each, its filtered measurement and drives
+
+
 def band_passed(rows: Array, band: tuple[float, float]) -> Array:
     sections = signal.butter(3, band, "bandpass", fs=1.0 / DT, output="sos")
     return np.asarray(signal.sosfiltfilt(sections, rows, axis=0))
@@ -72,54 +79,56 @@ class Response:
     def fit(self, rows: Mask, axes: Mask) -> tuple[Fit, Fit]:
         """The best fit over `rows` and `axes`, and its standard errors."""
         rows = rows & (np.arange(len(rows)) > 2 * _NOISE_ORDER)
-        chosen = np.flatnonzero(axes)
-        filters: dict[int, Array] = {}
+        chosen: list[int] = np.flatnonzero(axes).tolist()
+        filters: dict[int, Array | None] = dict.fromkeys(chosen)
 
-        def solve(timing: Array) -> tuple[Array, Array, list[tuple[Array, Array]]]:
-            """The filtered residuals, the gains, and each axis's filtered regression."""
-            drives, gains, left, problems = self._drives(timing), np.full(5, np.nan), [], []
-            for axis in chosen:
-                used = [3, 4] if axis == 3 else [axis]
-                both = np.c_[self.measured[:, axis], drives[:, used]]
-                if filters:
-                    both = signal.lfilter(filters[axis], 1.0, both, axis=0)[rows]
-                else:
-                    both = band_passed(both, _START_BAND)[rows]
-                    both /= both[:, 0].std() + 1e-12
-                both -= both.mean(axis=0)
-                gains[used] = _gains(both[:, 1:], both[:, 0])
-                left.append(both[:, 0] - both[:, 1:] @ gains[used])
-                problems.append((both[:, 1:], both[:, 0]))
-            return np.column_stack(left), gains, problems
-
-        def as_fit(timing: Array, gains: Array) -> Fit:
-            return Fit(float(timing[0]), timing[1:], gains[:4], float(np.nan_to_num(gains[4])))
+        def residuals(timing: Array) -> Array:
+            return self._solve(timing, rows, filters).left.ravel()
 
         starts = [np.array([lag, d, d]) for lag in (0.02, 0.08) for d in (0.0, 0.03, 0.08)]
-        timing = min(starts, key=lambda start: float((solve(start)[0] ** 2).sum()))
+        timing = min(starts, key=lambda start: float((residuals(start) ** 2).sum()))
         bounds = np.array([LAG_RANGE, DELAY_RANGE, DELAY_RANGE]).T
-        for _ in range(_PASSES):
-            unexplained = self.measured - self.predicted(as_fit(timing, solve(timing)[1]))
-            filters = {axis: _whitening(unexplained[:, axis], rows) for axis in chosen}
-            best = optimize.least_squares(
-                lambda timing: solve(timing)[0].ravel(), timing, bounds=bounds, x_scale=0.01,
-                ftol=1e-4,
-            )  # fmt: skip
+        for _ in range(_PASSES):  # the noise's model and the aircraft's, in turn
+            fit = _as_fit(timing, self._solve(timing, rows, filters).gains)
+            noise = self.measured - self.predicted(fit)
+            filters = {axis: _whitening(noise[:, axis], rows) for axis in chosen}
+            best = optimize.least_squares(residuals, timing, bounds=bounds, x_scale=0.01, ftol=1e-4)
             timing = best.x
 
-        left, gains, problems = solve(timing)
-        slopes = best.jac.reshape(*left.shape, 3)
-        moved = [solve(timing + step)[1] for step in 1e-4 * np.eye(3)]
-        errors = _errors(left, slopes, problems, (np.array(moved) - gains).T[chosen] / 1e-4)
-        spread = np.full(5, np.nan)
-        spread[chosen] = errors[3:]
-        return as_fit(timing, gains), as_fit(errors[:3], spread)
+        solution = self._solve(timing, rows, filters)
+        moved = [self._solve(timing + step, rows, filters).gains for step in 1e-4 * np.eye(3)]
+        gain_slopes = (np.array(moved) - solution.gains).T[chosen] / 1e-4
+        errors = _errors(solution, best.jac.reshape(*solution.left.shape, 3), gain_slopes)
+        gain_errors = np.full(5, np.nan)
+        gain_errors[chosen] = errors[3:]
+        return _as_fit(timing, solution.gains), _as_fit(errors[:3], gain_errors)
+
+    def _solve(self, timing: Array, rows: Mask, filters: dict[int, Array | None]) -> _Solution:
+        """The gains of the axes in `filters`. One with no noise model yet is band-passed."""
+        drives, gains, left, tables = self._drives(timing), np.full(5, np.nan), [], []
+        for axis, taps in filters.items():
+            used = [3, 4] if AXES[axis] == "yaw" else [axis]
+            table = np.c_[self.measured[:, axis], drives[:, used]]
+            if taps is None:
+                table = band_passed(table, _START_BAND)[rows]
+                table /= table[:, 0].std() + 1e-12
+            else:
+                table = signal.lfilter(taps, 1.0, table, axis=0)[rows]
+            table -= table.mean(axis=0)
+            gains[used] = _gains(table)
+            left.append(table[:, 0] - table[:, 1:] @ gains[used])
+            tables.append(table)
+        return _Solution(gains, np.column_stack(left), tables)
 
 
-def _gains(drives: Array, measured: Array) -> Array:
-    """Least squares. A command never accelerates the aircraft against itself."""
-    gains = np.linalg.lstsq(drives, measured, rcond=1e-9)[0]
-    return gains if gains[0] > 0.0 else np.zeros_like(gains)
+def _as_fit(timing: Array, gains: Array) -> Fit:
+    return Fit(float(timing[0]), timing[1:], gains[:4], float(np.nan_to_num(gains[4])))
+
+
+def _gains(table: Array) -> Array:
+    """The first column from the others. A command never accelerates the aircraft against itself."""
+    gains = np.linalg.lstsq(table[:, 1:], table[:, 0], rcond=1e-9)[0]
+    return np.asarray(gains * (gains[0] > 0.0), dtype=float)
 
 
 def _whitening(noise: Array, rows: Mask) -> Array:
@@ -131,25 +140,23 @@ def _whitening(noise: Array, rows: Mask) -> Array:
     return np.repeat(weights, 2) / (2.0 * (past @ weights).std() + 1e-12)
 
 
-def _errors(
-    left: Array, slopes: Array, problems: list[tuple[Array, Array]], gain_slopes: Array
-) -> Array:
+def _errors(solution: _Solution, slopes: Array, gain_slopes: Array) -> Array:
     """Standard errors of the timing, then of each fitted axis's gain, by a linearised jackknife.
 
     Real rotors are not quite the model, so the axes may want different lags: the most that
     leaving one out changes the result is counted too.
     """
 
-    def refit(kept: Array, axes: Array) -> Array:
-        part = np.ix_(kept, axes)
-        step = np.linalg.lstsq(slopes[part].reshape(-1, 3), -left[part].ravel(), rcond=1e-6)[0]
-        gains = [_gains(drives[kept], measured[kept])[0] for drives, measured in problems]
+    def refit(kept: Mask, axes: Mask) -> Array:
+        left, jacobian = solution.left[kept][:, axes], slopes[kept][:, axes]
+        step = np.linalg.lstsq(jacobian.reshape(-1, 3), -left.ravel(), rcond=1e-6)[0]
+        gains = np.array([_gains(table[kept])[0] for table in solution.tables])
         return np.r_[step, gains + gain_slopes @ step]
 
-    ticks, axes = np.arange(len(left)), np.arange(left.shape[1])
-    trials = [refit(np.delete(ticks, block), axes) for block in np.array_split(ticks, BLOCKS)]
-    variance = np.var(trials, axis=0) * (BLOCKS - 1)
-    if len(axes) > 1:
-        others = [refit(ticks, np.delete(axes, axis)) - refit(ticks, axes) for axis in axes]
-        variance += np.square(others).max(axis=0)
+    ticks, count = solution.left.shape
+    block, axis = np.arange(ticks) * BLOCKS // ticks, np.arange(count)
+    variance = np.var([refit(block != n, axis >= 0) for n in range(BLOCKS)], axis=0) * (BLOCKS - 1)
+    if count > 1:
+        whole = refit(block >= 0, axis >= 0)
+        variance += np.max([(refit(block >= 0, axis != n) - whole) ** 2 for n in axis], axis=0)
     return np.asarray(np.sqrt(variance))

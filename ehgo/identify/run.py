@@ -84,6 +84,7 @@ def identify(
         )
     motion = motion_of(flight, notes)
 
+    rotors: Array | None
     if stated is None:
         vehicle, rotors = believed.model_dump(mode="json"), believed.rotors
         given = set(vehicle)

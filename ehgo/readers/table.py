@@ -72,7 +72,9 @@ class Table:
         lines = (text.replace(",", ".") if "," in marks else text).split("\n")
         between = None if self.delimiter == " " else self.delimiter
         try:
-            return np.loadtxt(lines, comments=None, delimiter=between, usecols=columns, ndmin=2), marks
+            return np.loadtxt(
+                lines, comments=None, delimiter=between, usecols=columns, ndmin=2
+            ), marks
         except ValueError:
             return None
 

@@ -1,17 +1,15 @@
 """A ULog's topics as clean columns, whichever release wrote them."""
 
-import contextlib
-import io
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyulog import ULog
 
 from ehgo.errors import InputError
 from ehgo.readers.recording import Series, series
 from ehgo.readers.table import Array
+from ehgo.readers.ulog_file import parse_ulog
 
 
 class Topic:
@@ -67,10 +65,9 @@ class Contents:
 
 def read_topics(path: Path, names: list[str]) -> Contents:
     try:
-        with contextlib.redirect_stdout(io.StringIO()), path.open("rb") as file:  # pyulog prints
-            log = ULog(file, names)
-            release = log.get_version_info_str()
-    except Exception as error:  # pyulog's errors for a damaged file have no common type
+        log = parse_ulog(path, names)
+        release = log.get_version_info_str()
+    except (TypeError, ValueError) as error:
         raise InputError(
             f"{path} is damaged, cut off before its data, or of a newer ULog format ({error}). "
             "Download it again, or upgrade pyulog."

@@ -75,8 +75,8 @@ def _rotors_from_motion(
         return None
     count = motors.values.shape[1]
     orders = {f"{name} in PX4's order": standard_rotors(name) for name in standard_frames(count)}
-    for name, (rotors, _) in design.LAYOUTS.items():
-        if rotors == count:
+    for name, (size, _) in design.LAYOUTS.items():
+        if size == count:
             orders[f"{name}, clockwise from the front right"] = design.named_rotors(
                 name, TYPICAL_ARM
             )

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ehgo.errors import InputError
 from ehgo.readers.motors import arm_of
@@ -27,7 +28,7 @@ class _Samples:
     """What the observers are fed, tick by tick."""
 
     position: Series
-    sample: Array  # index of the position that arrives at each tick, or -1
+    sample: NDArray[np.intp]  # index of the position that arrives at each tick, or -1
     new_position: Mask
     attitudes: Array
     new_attitude: Mask

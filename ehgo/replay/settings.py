@@ -52,8 +52,9 @@ def _checked(name: str, value: Any) -> Any:
     if name == "layout":
         return _layout(value)
     field = Vehicle.model_fields[name]
+    bounded: Any = Annotated[field.annotation, field]
     try:
-        checked = TypeAdapter(Annotated[field.annotation, field]).validate_python(value)
+        checked = TypeAdapter(bounded).validate_python(value)
     except ValidationError as error:
         reason = error.errors()[0]["msg"].replace("Input", "it")
         raise InputError(f"--set vehicle.{name} is {value!r}; {reason}.") from None

@@ -65,7 +65,7 @@ def test_other_gains_see_the_commands_that_were_flown(tmp_path):
     slower = replay(path, {"tuning.force_observer": 3.0})
     old, new = (e.rows["disturbance"][1000:] for e in (slower.before, slower.estimates))
     np.testing.assert_array_equal(old, flown.log.outputs["disturbance"][1000:])
-    assert 0.0 < abs(new - old).max()
+    assert abs(new - old).max() > 0.0
     np.testing.assert_allclose(new.mean(axis=0), old.mean(axis=0), atol=0.03)
     assert "path itself cannot change" in slower.estimates.limits[0]
     # Feedback gains change what would be commanded. Were that fed back, the estimates would move.

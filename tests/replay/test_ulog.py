@@ -187,6 +187,13 @@ def test_logs_with_no_usable_flight(log):
         replay(log.write())
 
 
+def test_a_corrupt_length_in_the_last_message_does_not_hang(tmp_path):
+    info = b"\x14\x00I\x0achar[9] ab123456789"
+    (tmp_path / "a.ulg").write_bytes(b"ULog\x01\x12\x35\x01" + bytes(8) + 600 * info + b"\x18\0\0")
+    with pytest.raises(InputError, match="cut off before its data"):
+        replay(tmp_path / "a.ulg")
+
+
 def test_damage_anywhere_gives_a_replay_or_a_message(log):
     path, random = log.write(), np.random.default_rng(1)
     whole = np.frombuffer(path.read_bytes(), np.uint8)
