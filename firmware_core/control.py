@@ -8,7 +8,7 @@ import math
 
 from firmware_core.estimation import delivered, gyroscopic_torque, thrust_acceleration
 from firmware_core.jit import kernel
-from firmware_core.records import GRAVITY, Record
+from firmware_core.records import DT, GRAVITY, Phase, Record
 from firmware_core.vectors import (
     ZERO,
     Quat,
@@ -41,6 +41,7 @@ from firmware_core.vectors import (
 MAX_TILT_RATE = 6.0  # rad/s
 MAX_YAW_RATE = 1.5
 _LEAST_LIFT = 0.3 * GRAVITY  # below this the thrust's direction is mostly noise
+_TRIM_RATE = 0.7  # 1/s
 _THRUST_HEADROOM = 0.92  # the rest is kept for attitude
 
 
@@ -149,7 +150,7 @@ def _tilt_room(params: Record, attitude: Quat, tilt_limit: float) -> tuple[Vec, 
     down = rotate(inverse(attitude), (0.0, 0.0, 1.0))
     sine = max(norm(horizontal(down)), 1e-9)
     room = 0.35 * params.gains.rate[0] * (tilt_limit - math.atan2(sine, down[2]))
-    return (down[1] / sine, -down[0] / sine, 0.0), max(room, -MAX_TILT_RATE)
+    return (down[1] / sine, -down[0] / sine, 0.0), max(room, -0.5 * MAX_TILT_RATE)
 
 
 @kernel
@@ -178,6 +179,17 @@ def _shape_thrust(params: Record, state: Record, wanted: Vec, rate: Vec) -> floa
     upright = body_down(attitude)[2] + gains.thrust_lag * swing[2]
     lift = max(-(wanted[2] + gains.thrust_lag * rate[2]), _LEAST_LIFT)
     mass = params.airframe.mass / delivered(state, 1.0)
-    thrust = mass * lift / max(upright, 0.4) * clamp(upright / 0.3, 0.0, 1.0)
-    led = thrust + gains.thrust_lead * (thrust - state.thrust)
+    thrust = mass * lift / max(upright, 0.4)
+    if state.mission.phase == Phase.TRACK:
+        # With room below, the quick thrust also takes the share of a gust that lies along it.
+        axis = add_scaled(body_down(attitude), swing, gains.thrust_lag)
+        along = -dot(add_scaled(wanted, rate, gains.thrust_lag), axis)
+        thrust = clamp(mass * along, 0.8 * thrust, 1.2 * thrust)
+    thrust *= clamp(upright / 0.3, 0.0, 1.0)
+    # Rotors that swing about a mean speed fall short of its thrust; the trim makes that up.
+    shortfall = thrust - state.thrust
+    state.thrust_trim = clamp(
+        state.thrust_trim + _TRIM_RATE * DT * shortfall, -0.5 * mass, 0.7 * mass
+    )
+    led = thrust + state.thrust_trim + gains.thrust_lead * shortfall
     return float(state.thrust_command + gains.smoothing * (led - state.thrust_command))

@@ -7,12 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_core.records import DT, PURSUIT_LEVELS
+from firmware_core.records import DT
 
 Array = NDArray[np.float64]
-
-_SLOWEST_PURSUIT = 2.0  # rad/s
-_CHASE_ACCELERATION = 4.0  # m/s^2
 
 # Rotor count and the first rotor's bearing (degrees, clockwise from the nose).
 LAYOUTS = {"quad-x": (4, 45.0), "quad-plus": (4, 90.0), "hex-x": (6, 30.0), "octo-x": (8, 22.5)}
@@ -74,33 +71,19 @@ def correction_gain(poles: NDArray[np.complex128]) -> Array:
 
 
 @functools.lru_cache(maxsize=64)
-def pursuit_levels(
-    bandwidth: float, command_lag: float, rotor_lag: float, snap_limit: float, reach: float
-) -> tuple[Array, Array]:
-    """Gains for the pursuit model at falling bandwidths, and the cost matrix of a gap at each.
+def pursuit_gain(bandwidth: float, command_lag: float, rotor_lag: float) -> Array:
+    """Feedback on the pursuit model's command that is optimal for error, command and its rate.
 
-    A gap costs about 1 when closing it would take `reach` times `snap_limit` (m/s^4), or times
-    the acceleration a chase may use. The cost is a Lyapunov function: an affordable level stays so.
+    Its poles are the stable half of the symmetric root locus, found in units of `bandwidth`.
     """
     decay = rotor_decays(rotor_lag)[0]
     model = np.eye(6)
     model[:4, :4] = transition(4)
     model[:4, 4:] = np.outer(transition(5)[:4, 4], [1 + decay, 1 - decay]) / 2
     model[4, 4:] = decay, 1 - decay
-    gains, costs = [], []
-    for rate in np.geomspace(bandwidth, _SLOWEST_PURSUIT, PURSUIT_LEVELS):
-        # Optimal for error, command and command rate: the symmetric root locus's stable half.
-        lags = [[-((lag * rate) ** 2), 1.0] for lag in (rotor_lag, command_lag)]
-        squares = np.roots([*np.convolve(*lags), 0.0, 0.0, 0.0, 1.0]).astype(complex)
-        gain = _place(model, model[:, 5], np.exp(-rate * np.sqrt(squares) * DT))
-        rows = np.eye(6)
-        demands = np.array([(rows[5] - gain) / snap_limit, rows[2] / _CHASE_ACCELERATION]) / reach
-        cost, closed = rate * DT * demands.T @ demands, model - np.outer(model[:, 5], gain)
-        for _ in range(10):  # each pass doubles the horizon
-            cost, closed = cost + closed.T @ cost @ closed, closed @ closed
-        gains.append(gain)
-        costs.append(cost)
-    return np.array(gains), np.array(costs)
+    lags = [[-((lag * bandwidth) ** 2), 1.0] for lag in (rotor_lag, command_lag)]
+    squares = np.roots([*np.convolve(*lags), 0.0, 0.0, 0.0, 1.0]).astype(complex)
+    return _place(model, model[:, 5], np.exp(-bandwidth * np.sqrt(squares) * DT))
 
 
 def _place(plant: Array, command: Array, poles: NDArray[np.complex128]) -> Array:

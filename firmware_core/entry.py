@@ -22,7 +22,7 @@ def enter(params: Record, state: Record, phase: int) -> None:
     mission, plan = state.mission, params.plan
     before, position = mission.phase, row(state.translation.x, 0)
     mission.phase, mission.phase_time = phase, 0.0
-    mission.committed = False
+    mission.committed = mission.dropping = False
     mission.contact_time = mission.takeoff_window = mission.overdue = 0.0
     if not is_flying(phase):
         mission.lifted = mission.lifted and phase == Phase.HANDOVER

@@ -45,8 +45,9 @@ def update_mission(params: Record, state: Record, inputs: Record) -> None:
         mission.overdue > 0.0 or state.translation.x[0, 2] > mission.rest_z
     ):
         mission.overdue += DT
-    if phase == Phase.DESCEND and landing.past_return(params, state):
-        mission.committed = True
+    if phase == Phase.DESCEND:
+        mission.dropping = mission.committed or landing.is_good_moment(params, state)
+        mission.committed = mission.committed or landing.past_return(params, state)
     if follows_target(phase) and follows_target(before):
         new_goal = state.target_gate.moved or mission.on_trajectory != was_on_trajectory
     else:
@@ -141,7 +142,7 @@ def _next_cruising_phase(params: Record, state: Record, leaving: int) -> tuple[i
         return (Phase.TRACK.value if above else Phase.WAIT.value), fine
     arrived = norm(row(mission.offset, 0)) < 0.02 and mission.phase_time > 0.1
     level = abs(landing.deck_height(params, state) - mission.height[0]) < 0.1
-    centred = landing.predicted_miss(state) < 0.7 * landing.funnel_width(params, state)
+    centred = landing.predicted_miss(params, state) < 0.7 * landing.funnel_width(params, state)
     if mission.intent == Command.LAND and arrived and level and centred and _sees_both(state):
         return Phase.DESCEND.value, fine
     return (phase if mission.intent == Command.LAND else Phase.TRACK.value), fine
@@ -154,9 +155,11 @@ def _may_descend(params: Record, state: Record, staying: bool) -> bool:
     if missed_the_deck or state.target_gate.gap > _LOST:
         return False
     if mission.committed:
-        return landing.predicted_miss(state) < 0.3 or landing.clearance(params, state) > -0.03
+        return (
+            landing.predicted_miss(params, state) < 0.3 or landing.clearance(params, state) > -0.03
+        )
     wanted = staying and mission.intent == Command.LAND and not mission.on_trajectory
-    in_funnel = landing.predicted_miss(state) < landing.funnel_width(params, state)
+    in_funnel = landing.predicted_miss(params, state) < landing.funnel_width(params, state)
     clear = _sees_both(state) and _why_not_follow(params, state) == Reason.NONE
     return wanted and clear and (in_funnel or not params.plan.go_around)
 

@@ -8,24 +8,34 @@ Rows of `mission.pursuit`: position, velocity, acceleration, jerk, snap, and the
 which the snap follows with the rotors' lag.
 """
 
+import math
+
 from firmware_core.jit import kernel
 from firmware_core.observer import shifted
-from firmware_core.records import DT, PURSUIT_LEVELS, Record
-from firmware_core.vectors import add_scaled, horizontal, limit, row, store_row, sub
+from firmware_core.records import DT, GRAVITY, Record
+from firmware_core.vectors import (
+    ZERO,
+    Vec,
+    add,
+    add_scaled,
+    horizontal,
+    limit,
+    norm,
+    row,
+    scale,
+    store_row,
+    sub,
+)
 
-_TARGET_ACCELERATION = 5.0  # m/s^2
-_TARGET_JERK = 10.0  # m/s^3
-
-Gap = tuple[float, float, float, float, float, float]  # the model less the estimate, on one axis
+_MOST_ACCELERATION = 6.0  # m/s^2
 
 
 @kernel
-def start_pursuit(state: Record, chasing: bool) -> None:
-    """Put the model on the estimate, or at rest when there is nothing to chase."""
+def start_pursuit(state: Record, orders: int) -> None:
+    """Copy the estimate's first `orders` rows into the model, and zero the rest."""
+    model, target = state.mission.pursuit, state.target.x
     for order in range(6):
-        for axis in range(2):
-            moving = chasing and order < 4
-            state.mission.pursuit[order, axis] = state.target.x[order, axis] if moving else 0.0
+        store_row(model, order, horizontal(row(target, order)) if order < orders else ZERO)
 
 
 @kernel
@@ -42,36 +52,31 @@ def pursue(params: Record, state: Record) -> None:
         model[2, axis] = moved[2] + mean * (DT**2 / 2.0)
         model[3, axis] = moved[3] + mean * DT
         model[4, axis] = snap
-    north, east = _gaps(state)
-    gain, level = params.gains.pursuit, _fastest_level(params, north, east)
-    wanted = row(model, 5)
-    for order in range(6):
-        wanted = add_scaled(wanted, (north[order], east[order], 0.0), -gain[level, order])
-    store_row(model, 5, limit(wanted, params.gains.snap_limit))
+    change = scale(sub(_wanted_jerk(params, state), row(model, 3)), params.gains.pursuit[3])
+    change = add_scaled(change, row(model, 4), -params.gains.pursuit[4])
+    store_row(model, 5, add_scaled(change, row(model, 5), 1.0 - params.gains.pursuit[5]))
 
 
 @kernel
-def _gaps(state: Record) -> tuple[Gap, Gap]:
-    """North and east. The estimate is saturated, as in the paper: a jolt makes it peak."""
-    model, target = state.mission.pursuit, state.target.x
-    p, v = sub(row(model, 0), row(target, 0)), sub(row(model, 1), row(target, 1))
-    a = sub(row(model, 2), limit(horizontal(row(target, 2)), _TARGET_ACCELERATION))
-    j = sub(row(model, 3), limit(horizontal(row(target, 3)), _TARGET_JERK))
-    return (
-        (p[0], v[0], a[0], j[0], model[4, 0], model[5, 0]),
-        (p[1], v[1], a[1], j[1], model[4, 1], model[5, 1]),
+def _wanted_jerk(params: Record, state: Record) -> Vec:
+    """Position, velocity and acceleration loops, nested so that each asks what the next can give.
+
+    The estimate is saturated, as in the paper, because a jolt makes it peak.
+    """
+    gains, model, target = params.gains, state.mission.pursuit, state.target.x
+    gain, jerk = gains.pursuit, gains.pursuit_jerk
+    most = min(_MOST_ACCELERATION, GRAVITY * math.tan(gains.tilt_limit))
+    gap = horizontal(sub(row(target, 0), row(model, 0)))
+    velocity = add(
+        horizontal(row(target, 1)), closing(gap, gain[0] / gain[1], gains.pursuit_braking[0])
     )
+    catching_up = closing(sub(velocity, row(model, 1)), gain[1] / gain[2], gains.pursuit_braking[1])
+    acceleration = limit(add(limit(horizontal(row(target, 2)), 0.7 * most), catching_up), most)
+    feedforward = limit(horizontal(row(target, 3)), 0.3 * jerk)
+    return limit(add_scaled(feedforward, sub(acceleration, row(model, 2)), gain[2] / gain[3]), jerk)
 
 
 @kernel
-def _fastest_level(params: Record, north: Gap, east: Gap) -> int:
-    """The highest bandwidth at which closing the gap asks no more than the aircraft has."""
-    cost = params.gains.pursuit_cost
-    for level in range(PURSUIT_LEVELS - 1):
-        demand = 0.0
-        for i in range(6):
-            for j in range(6):
-                demand += cost[level, i, j] * (north[i] * north[j] + east[i] * east[j])
-        if demand <= 1.0:
-            return level
-    return PURSUIT_LEVELS - 1
+def closing(gap: Vec, gain: float, braking: float) -> Vec:
+    """The rate at which to close a gap, given a reaction time of 1 / `gain` and then `braking`."""
+    return scale(gap, 2.0 * gain / (1.0 + math.sqrt(1.0 + 2.0 * gain * gain * norm(gap) / braking)))

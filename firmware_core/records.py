@@ -10,7 +10,6 @@ Record = Any  # one element of a structured array; its fields are attributes ins
 DT = 0.01  # s, one tick
 GRAVITY = 9.81  # m/s^2
 MAX_ROTORS = 12
-PURSUIT_LEVELS = 10
 HISTORY = 32  # ticks of past model input kept for late samples
 MAX_AGE = (HISTORY - 1) * DT  # s, a sample's age plus the command delay
 STALE = 0.16  # s; an older sample would unsettle the loop, and counts as missing
@@ -140,6 +139,7 @@ AIRFRAME = layout(
     "rotor_mean_decay",  # the same, averaged over the tick
     "leg_height",
     "foot_radius",
+    "tilt_lever",  # m: roll or pitch torque per newton of thrust when the first rotor idles
     vector("effectiveness", 4, MAX_ROTORS),  # the paper's M: rotor forces to thrust and torque
     vector("allocation", MAX_ROTORS, 4),  # its pseudoinverse
 )
@@ -150,9 +150,9 @@ GAINS = layout(
     vector("rotation_drive", 4),
     vector("target_drive", 4),
     "manoeuvre_drive",  # added to the target's acceleration row while it manoeuvres
-    vector("pursuit", PURSUIT_LEVELS, 6),  # state feedback, fastest first
-    vector("pursuit_cost", PURSUIT_LEVELS, 6, 6),  # see design.pursuit_levels
-    "snap_limit",  # m/s^4
+    vector("pursuit", 6),  # state feedback on the change of its command
+    "pursuit_jerk",  # m/s^3
+    vector("pursuit_braking", 2),  # m/s^2 and m/s^3 counted on to close gaps in position and speed
     vector("position"),  # gamma_1 for x, y, z
     vector("velocity"),  # gamma_2
     vector("attitude"),  # beta_1 / beta_2 for roll, pitch, yaw
@@ -189,6 +189,7 @@ PLAN = layout(
     "funnel_slope",
     "aim_radius",
     "patience",
+    vector("knobs", 16),
     "touchdown_tilt",  # rad
     "battery_reserve",
     "excitation",
@@ -252,11 +253,13 @@ MISSION = layout(
     vector("offset", 3, 3),  # reference less goal: position, velocity, acceleration
     vector("reference", 4, 3),
     vector("pursuit", 6, 3),
+    vector("aim"),  # m upwind of the pad, to allow for the flare
     vector("reference_jump", 2, 3),
     vector("trajectory", 4, 3),
     "trajectory_gap",
     "free_air_lift",  # m/s^2, slow average of the vertical disturbance
     "contact_time",
+    "unloaded_time",
     "overdue",  # s since a blind descent should have reached the floor
     vector("blind_trim"),  # rad/s^2, the angular disturbance as it began
     "waited",  # s spent trying to land
@@ -264,6 +267,7 @@ MISSION = layout(
     "outside_time",
     "low_battery_time",
     flag("lifted"),
+    flag("dropping"),  # descending to contact, not to the ledge
     flag("committed"),
     flag("on_trajectory"),
 )
@@ -294,6 +298,7 @@ STATE = layout(
     "mean_thrust",  # modelled, over the last tick
     vector("mean_torque"),
     "thrust_command",
+    "thrust_trim",
     vector("torque_feedback"),  # the smoothed part of the torque commanded
     vector("rate_command"),
     vector("euler"),  # the paper's law: measured angles and their reference rate

@@ -4,13 +4,11 @@ When the goal changes, the offset takes up the whole difference, so position, ve
 acceleration stay continuous and the aircraft never lurches.
 """
 
-import math
-
 from firmware_core.jit import kernel
-from firmware_core.landing import ARREST, RETRY_HEIGHT, foot_drop
+from firmware_core.landing import RETRY_HEIGHT, braking_needed, foot_drop, update_aim
 from firmware_core.observer import shift_columns
 from firmware_core.phases import follows_target
-from firmware_core.pursuit import pursue, start_pursuit
+from firmware_core.pursuit import closing, pursue, start_pursuit
 from firmware_core.records import DT, Phase, Record
 from firmware_core.vectors import (
     ZERO,
@@ -18,6 +16,7 @@ from firmware_core.vectors import (
     add,
     add_scaled,
     clamp,
+    dot,
     horizontal,
     limit,
     norm,
@@ -51,11 +50,13 @@ def update_reference(params: Record, state: Record, new_goal: bool) -> None:
     mission = state.mission
     reference, offset = mission.reference, mission.offset
     _advance_height(params, state)
+    update_aim(params, state)
     chasing = follows_target(mission.phase) and not mission.on_trajectory
     if chasing and not (new_goal or params.paper_law):
         pursue(params, state)
     else:
-        start_pursuit(state, chasing)
+        # The paper's law has no pursuit: it takes the whole estimate.
+        start_pursuit(state, (4 if params.paper_law else 2) if chasing else 0)
     goal = _goal(params, state)
     shift_columns(reference, DT)
     # The paper's law closes large errors with its tanh bound instead.
@@ -87,10 +88,11 @@ def _stay_within_reach(state: Record, goal: Goal) -> None:
     aircraft back along a path it can fly.
     """
     offset = state.mission.offset
+    share = 0.2 if state.mission.phase == Phase.TAKEOFF else 1.0  # wind arrives as a step
     for order in range(2):
         reference = add(goal[order], row(offset, order))
         error = horizontal(sub(row(state.translation.x, order), reference))
-        excess = sub(error, limit(error, _REACH[order]))
+        excess = sub(error, limit(error, share * _REACH[order]))
         store_row(offset, order, add(row(offset, order), excess))
 
 
@@ -107,7 +109,12 @@ def _goal(params: Record, state: Record) -> Goal:
         known = mission.trajectory
         return row(known, 0), row(known, 1), row(known, 2), row(known, 3)
     x, model = state.target.x, mission.pursuit
-    pad = (model[0, 0], model[0, 1], x[0, 2] - height - params.airframe.leg_height)
+    aim = mission.aim
+    pad = (
+        model[0, 0] + aim[0],
+        model[0, 1] + aim[1],
+        x[0, 2] - height - params.airframe.leg_height,
+    )
     return (
         pad,
         (model[1, 0], model[1, 1], x[1, 2] - climb),
@@ -120,31 +127,30 @@ def _goal(params: Record, state: Record) -> Goal:
 def _advance_height(params: Record, state: Record) -> None:
     mission, plan = state.mission, params.plan
     height, climb, _ = vec(mission.height)
-    strongest = 2.0
-    if mission.phase == Phase.DESCEND:
+    # A tilted aircraft that changes its lift is pushed sideways too.
+    strongest = plan.knobs[8] / (
+        1.0 + plan.knobs[9] * dot(vec(state.wind_push), vec(state.wind_push))
+    )
+    run_up = plan.descent_speed**2 / (2.0 * strongest)
+    if mission.phase == Phase.DESCEND and mission.dropping:
         wanted = -plan.descent_speed
+    elif mission.phase == Phase.DESCEND:
+        ledge = plan.knobs[5] + run_up + foot_drop(params, state)
+        wanted = clamp(2.0 * strongest * (ledge - height), -plan.descent_speed, 0.3)
     elif mission.phase == Phase.FLOOR_LANDING:
         aside = norm(horizontal(row(mission.offset, 0))) < 0.3
         wanted = -clamp(0.6 * height, _FLOOR_SPEED, _CLIMB_SPEED) if aside else 0.0
     elif mission.phase == Phase.GO_AROUND:
-        wanted = clamp(8.0 * (1.3 * RETRY_HEIGHT + foot_drop(params, state) - height), 0.0, 0.6)
-        strongest = ARREST if climb < 0.2 else strongest
+        retry = 1.3 * RETRY_HEIGHT + foot_drop(params, state)
+        strongest *= 2.0
+        wanted = clamp(2.0 * strongest * (retry - height), -0.3, 0.5)
     else:
         wanted = clamp(3.0 * (plan.approach_height - height), -0.5, 0.7)
-    acceleration = clamp(25.0 * (wanted - climb), -strongest, strongest)
+    braking = braking_needed(params, state) if follows_target(mission.phase) else 0.0
+    acceleration = clamp(25.0 * (wanted - climb), -strongest, max(strongest, braking))
     mission.height[0] = height + DT * (climb + 0.5 * DT * acceleration)
     mission.height[1] = climb + DT * acceleration
     mission.height[2] = acceleration
-
-
-@kernel
-def _closing_speed(distance: float, top_speed: float) -> float:
-    """Linear near the goal, a constant deceleration further out, never above `top_speed`."""
-    gain, deceleration = _FADE / 3.0, 0.6 * BRAKING
-    knee = deceleration / (gain * gain)
-    if distance > knee:
-        return min(math.sqrt(2.0 * deceleration * (distance - 0.5 * knee)), top_speed)
-    return min(gain * distance, top_speed)
 
 
 @kernel
@@ -153,10 +159,10 @@ def _fade_offset(offset: Record, top_speed: float) -> Vec:
     position, velocity, acceleration = row(offset, 0), row(offset, 1), row(offset, 2)
     if norm(position) + norm(velocity) + norm(acceleration) < 1e-9:
         return ZERO
-    distance = norm(horizontal(position))
-    closing = scale(horizontal(position), -_closing_speed(distance, top_speed) / (distance + 1e-12))
-    rising = -math.copysign(_closing_speed(abs(position[2]), _CLIMB_SPEED), position[2])
-    wanted = limit(scale(sub((closing[0], closing[1], rising), velocity), _FADE), BRAKING)
+    gain, braking = _FADE / 2.5, BRAKING
+    across = limit(closing(horizontal(position), gain, braking), top_speed)
+    vertical = limit(closing((0.0, 0.0, position[2]), gain, braking), _CLIMB_SPEED)
+    wanted = limit(scale(add(add(across, vertical), velocity), -_FADE), BRAKING)
     jerk = limit(scale(sub(wanted, acceleration), 3.0 * _FADE), 12.0)
     mean_acceleration = add_scaled(acceleration, jerk, 0.5 * DT)
     store_row(offset, 0, add_scaled(position, add_scaled(velocity, acceleration, 0.5 * DT), DT))

@@ -4,7 +4,7 @@ import math
 
 from firmware_core import landing
 from firmware_core.control import MAX_TILT_RATE, default_law, follow_thrust
-from firmware_core.estimation import observe, total_disturbance
+from firmware_core.estimation import delivered, observe, total_disturbance
 from firmware_core.jit import kernel
 from firmware_core.mission import BLIND_FADE_TIME, update_mission
 from firmware_core.observer import recall
@@ -20,6 +20,7 @@ from firmware_core.vectors import (
     add_scaled,
     clamp,
     divide,
+    horizontal,
     limit,
     quat,
     row,
@@ -112,11 +113,22 @@ def _drive(params: Record, state: Record, thrust: float, torque: Vec, rates: Vec
     store(state.rate_command, rates)
     if params.rates_output and state.mission.lifted:
         torque = autopilot_torque(params, state, rates)
-    if state.mission.contact_time > 0.0 and is_descending(state.mission.phase):
-        # A surface resists every turn. More torque would only lever the aircraft off it.
-        torque = limit(torque, 0.25 * max(thrust, 0.0) * params.airframe.foot_radius)
+    torque = add(
+        limit(horizontal(torque), _most_torque(params, state, thrust)), (0.0, 0.0, torque[2])
+    )
     state.thrust_command, state.saturated = allocate(
         params.airframe, thrust, torque, state.rotor_commands
+    )
+
+
+@kernel
+def _most_torque(params: Record, state: Record, thrust: float) -> float:
+    """Allocation adds thrust to make room for torque (N m). It must never add enough to climb."""
+    airframe = params.airframe
+    if state.mission.contact_time > 0.0 and is_descending(state.mission.phase):
+        return float(0.3 * airframe.tilt_lever * max(thrust, 0.0))  # a surface resists every turn
+    return float(
+        airframe.tilt_lever * max(thrust, 0.8 * airframe.mass * GRAVITY / delivered(state, 1.0))
     )
 
 
@@ -133,7 +145,7 @@ def autopilot_torque(params: Record, state: Record, rates: Vec) -> Vec:
 def _stop(state: Record) -> None:
     for rotor in range(MAX_ROTORS):
         state.rotor_commands[rotor] = 0.0
-    state.thrust_command, state.saturated = 0.0, False
+    state.thrust_command, state.thrust_trim, state.saturated = 0.0, 0.0, False
     store(state.torque_feedback, ZERO)
     store(state.rate_command, ZERO)
 

@@ -26,6 +26,7 @@ SENSORS = layout(
     "attitude_noise",
     "position_delay",
     "attitude_delay",
+    "extra_position_delay",
     "extra_attitude_delay",
     ("random", "u8", (1,)),
     vector("positions", PAST, 3),
@@ -56,15 +57,15 @@ def _noisy_attitude(sensors: Record, world: Record, delay: float) -> Quat:
 @kernel
 def sense(sensors: Record, world: Record, path: Record, inputs: Record) -> None:
     """Write this moment's measurements into the core's inputs."""
-    time = world.steps * STEP
+    time, late = world.steps * STEP, sensors.position_delay + sensors.extra_position_delay
     if world.steps == 0 or not is_active(world, Fault.FROZEN.value, time):
-        back = sensors.position_delay / STEP
+        back = late / STEP
         newer = row(sensors.positions, (world.steps - int(back)) % PAST)
         older = row(sensors.positions, (world.steps - int(back) - 1) % PAST)
         noise = gaussian(sensors.random, sensors.position_noise)
         store(sensors.last_position, add(blend(newer, older, back - int(back)), noise))
-        store(sensors.last_pose, _noisy_attitude(sensors, world, sensors.position_delay))
-        pad = pad_at(path, time - sensors.position_delay)[0]
+        store(sensors.last_pose, _noisy_attitude(sensors, world, late))
+        pad = pad_at(path, time - late)[0]
         store(sensors.last_target, add(pad, gaussian(sensors.random, sensors.position_noise)))
     store(inputs.position, vec(sensors.last_position))
     store(inputs.mocap_attitude, quat(sensors.last_pose))
@@ -76,7 +77,7 @@ def sense(sensors: Record, world: Record, path: Record, inputs: Record) -> None:
     inputs.battery = world.motion.battery
 
     linked = not is_active(world, Fault.LINK_LOST.value, time)
-    seen = pad_at(path, time - sensors.position_delay)[2]
+    seen = pad_at(path, time - late)[2]
     inputs.has_position = not is_active(world, Fault.VEHICLE_LOST.value, time)
     inputs.has_mocap_attitude = inputs.has_position
     inputs.has_target = seen and not is_active(world, Fault.TARGET_LOST.value, time)

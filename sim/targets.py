@@ -56,7 +56,9 @@ def robot(
         wanted = np.zeros(2) if pause else leg / distance * speed
         ramp = max(int(np.linalg.norm(wanted - velocity) / acceleration / DT), 1)
         cruise = random.uniform(0.5, 2.0) if pause else distance / speed * random.uniform(0.5, 0.85)
-        share = np.minimum(np.arange(1, max(int(cruise / DT), ramp) + 1) / ramp, 1.0)
+        share = np.minimum(
+            np.arange(1, min(max(int(cruise / DT), ramp), len(times)) + 1) / ramp, 1.0
+        )
         changes.append(velocity + share[:, None] * (wanted - velocity))
         ticks += len(share)
         position, velocity = position + changes[-1].sum(axis=0) * DT, wanted

@@ -15,7 +15,9 @@ from firmware_core.script import SCRIPT
 
 FOOT_SPREAD = 0.6  # of the rotors' reach
 _IDLE_FORCE = 0.05  # of a rotor's share of the weight
-_MOST_AGILITY = 150.0  # rad/s^2; beyond it the limit on body rates binds first
+_BRAKING = (0.08, 0.3)  # s and 1, times the jerk limit
+KNOBS = [0.06, 0.19, 0.15, 0.012, 1.0, 0.05, 1.2, 2.2, 2.0, 0.1, 0.66, 0.7, 0.015, 1.0, 0.05, 0.05]
+_QUICK_ROTORS = 0.05  # s; quicker ones do not make up for a lack of torque
 
 
 def fill(record: Record, **values: Any) -> None:
@@ -66,7 +68,7 @@ def script(config: Config) -> Record:
 
 
 def _fill_airframe(airframe: Record, vehicle: Vehicle) -> None:
-    rotors = len(vehicle.rotors)
+    rotors, mix = len(vehicle.rotors), vehicle.allocation
     decay, mean_decay = design.rotor_decays(vehicle.rotor_time_constant)
     fill(
         airframe,
@@ -81,21 +83,18 @@ def _fill_airframe(airframe: Record, vehicle: Vehicle) -> None:
         rotor_mean_decay=mean_decay,
         leg_height=vehicle.leg_height,
         foot_radius=FOOT_SPREAD * vehicle.reach,
+        tilt_lever=(mix[:, 0] / np.hypot(mix[:, 1], mix[:, 2]).clip(1e-9)).min(),
         effectiveness=vehicle.effectiveness,
-        allocation=vehicle.allocation,
+        allocation=mix,
     )
 
 
 def _fill_gains(gains: Record, config: Config) -> None:
-    tuning, lag = config.tuning, config.vehicle.rotor_time_constant
+    tuning, lag = config.tuning.paced(agility(config.vehicle)), config.vehicle.rotor_time_constant
     bandwidth = np.array([tuning.position_bandwidth] * 2 + [tuning.height_bandwidth])
     damping = np.array([tuning.position_damping] * 2 + [tuning.height_damping])
     thrust_lead = design.lead(lag, tuning.thrust_lag)
     torque_lead = design.lead(lag, tuning.torque_lag)
-    snap_limit = tuning.pursuit_effort * GRAVITY * _agility(config.vehicle)
-    pursuit, pursuit_cost = design.pursuit_levels(
-        tuning.pursuit_bandwidth, tuning.pursuit_lag, lag, snap_limit, tuning.pursuit_reach
-    )
     fill(
         gains,
         translation_drive=design.drive_with_trend(2, tuning.force_observer, tuning.force_trend),
@@ -103,9 +102,9 @@ def _fill_gains(gains: Record, config: Config) -> None:
         rotation_drive=design.drive_with_trend(1, tuning.rate_observer, tuning.torque_observer),
         target_drive=design.drive_with_trend(2, tuning.target_observer, tuning.target_trend),
         manoeuvre_drive=design.drive((0, 0, tuning.manoeuvre_observer))[2],
-        pursuit=pursuit,
-        pursuit_cost=pursuit_cost,
-        snap_limit=snap_limit,
+        pursuit=design.pursuit_gain(tuning.pursuit_bandwidth, tuning.pursuit_lag, lag),
+        pursuit_jerk=tuning.pursuit_jerk,
+        pursuit_braking=np.multiply(_BRAKING, tuning.pursuit_jerk),
         position=bandwidth**2,
         velocity=2 * damping * bandwidth,
         attitude=(tuning.attitude_gain, tuning.attitude_gain, tuning.yaw_bandwidth / 2),
@@ -122,12 +121,13 @@ def _fill_gains(gains: Record, config: Config) -> None:
     )
 
 
-def _agility(vehicle: Vehicle) -> float:
-    """The roll or pitch acceleration (rad/s^2) at which the first rotor runs out, from hover."""
+def agility(vehicle: Vehicle) -> float:
+    """The roll or pitch acceleration that exhausts a rotor at hover, over their lag (rad/s^3)."""
     mix = vehicle.allocation
     hover = mix[:, :1] * vehicle.mass * GRAVITY
     spare = np.maximum(np.minimum(hover, vehicle.force_max - hover), 0.05 * hover)
-    return min(float(1 / (abs(mix[:, 1:3]) * vehicle.inertia[:2] / spare).max()), _MOST_AGILITY)
+    acceleration = 1 / (abs(mix[:, 1:3]) * vehicle.inertia[:2] / spare).max()
+    return float(acceleration / max(vehicle.rotor_time_constant, _QUICK_ROTORS))
 
 
 @functools.lru_cache(maxsize=16)
@@ -150,6 +150,7 @@ def _fill_plan(plan: Record, config: Config, airborne: bool) -> None:
         plan,
         **{name: getattr(mission, name) for name in plan.dtype.names if hasattr(mission, name)},
         touchdown_tilt=math.radians(config.limits.touchdown_tilt),
+        knobs=KNOBS,
         battery_reserve=config.limits.battery_reserve,
         fence_low=(north - length / 2, east - width / 2, -height),
         fence_high=(north + length / 2, east + width / 2, 0.0 if fence.size else math.inf),

@@ -34,6 +34,7 @@ class Plant(Section):
     thrust_scale: float = key(1.0, "", "True over believed thrust.", gt=0, le=10)
     rotor_time_constant: float | None = key(None, "s", "True rotor lag.", ge=1e-4, le=2)
     extra_command_delay: float = key(0.0, "s", "Delay beyond `link.command_delay`.", ge=0, le=0.2)
+    extra_position_delay: float = key(0.0, "s", "Beyond `sensors.position_delay`.", ge=0, le=0.1)
     extra_attitude_delay: float = key(0.0, "s", "Beyond `sensors.attitude_delay`.", ge=0, le=0.1)
     drag_scale: float = key(1.0, "", "1 is 15 N at 12 m/s on 1.8 kg, scaled by size.", ge=0, le=10)
     ground_effect: bool = key(True, "", "About 8% more thrust at touchdown.")
@@ -75,11 +76,13 @@ class Mission(Section):
         0.5, "m", "Of the feet above the pad while following.", ge=0.2, le=100
     )
     approach_speed: float = key(2.5, "m/s", "Top speed relative to the goal.", gt=0, le=20)
-    descent_speed: float = key(0.4, "m/s", "Relative to the deck.", ge=0.25, le=1.2)
+    descent_speed: float = key(0.45, "m/s", "Relative to the deck.", ge=0.25, le=1.2)
     funnel_radius: float = key(0.04, "m", "At the bottom.", gt=0, le=1)
     funnel_slope: float = key(0.15, "", "Radius gained per unit of height.", ge=0, le=5)
-    aim_radius: float = key(0.01, "m", "Its radius at the bottom for the first try.", gt=0, le=1)
-    patience: float = key(15.0, "s", "Time over which that opens to `funnel_radius`.", ge=0)
+    aim_radius: float = key(
+        0.01, "m", "The predicted miss it waits for before the last drop.", gt=0, le=1
+    )
+    patience: float = key(20.0, "s", "Time over which that opens to `funnel_radius`.", ge=0)
     go_around: bool = key(True, "", "Break off a descent that leaves the funnel.")
     excitation: float = key(
         0.0, "", "Shaking while holding, for `identify`; 1 is normal.", ge=0, le=2
@@ -95,7 +98,7 @@ class Limits(Section):
     """What the controller will not exceed, or believe."""
 
     tilt: float = key(60.0, "deg", "Greatest commanded tilt.", ge=5, le=70)
-    touchdown_tilt: float = key(22.0, "deg", "Greatest commanded tilt at contact.", ge=5, le=70)
+    touchdown_tilt: float = key(24.0, "deg", "Greatest commanded tilt at contact.", ge=5, le=70)
     battery_reserve: float = key(0.2, "", "Charge at which it lands.", ge=0, le=0.9)
     position_jump: float = key(0.025, "m", "A greater jump between samples is a spike.", gt=0)
     attitude_jump: float = key(15.0, "deg", "The same for attitude.", gt=0, le=180)

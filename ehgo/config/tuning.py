@@ -9,6 +9,19 @@ from firmware_core import design
 
 Triple = tuple[PositiveFloat, PositiveFloat, PositiveFloat]
 
+# The gains that shape roll and pitch, and the power of a pace by which each scales.
+_PACED = {
+    "position_bandwidth": 1,
+    "attitude_gain": 1,
+    "rate_gain": 1,
+    "yaw_bandwidth": 1,
+    "rate_observer": 1,
+    "pursuit_bandwidth": 1,
+    "pursuit_jerk": 2,
+    "pursuit_lag": -1,
+    "torque_lag": -1,
+}
+
 
 def _bandwidth(meaning: str, least: float = 0.0) -> float:
     return key(..., "rad/s", meaning, ge=least, le=150)
@@ -35,8 +48,7 @@ class Tuning(Section):
     manoeuvre_observer: float = _bandwidth("Added to it while the target manoeuvres.")
     pursuit_bandwidth: float = _bandwidth("How hard the reference chases that estimate.", 2.5)
     pursuit_lag: float = key(..., "s", "Smoothing of the chase's commands.", ge=0.002, le=1)
-    pursuit_effort: float = key(..., "", "Share of the spare torque it may ask for.", gt=0, le=10)
-    pursuit_reach: float = key(..., "", "Overdemand at which the chase slows down.", gt=0, le=100)
+    pursuit_jerk: float = key(..., "m/s³", "The most it may ask for.", ge=1, le=200)
     torque_lag: float = key(
         ..., "s", "Rotor lag that roll and pitch are led down to.", ge=0.001, le=1
     )
@@ -46,6 +58,25 @@ class Tuning(Section):
     )
     error_bound: float = key(0.3, "m", "Scale of the tanh bound on position error.", gt=0)
     drag: float = key(0.3, "1/s", "Drag expected per unit of mass and speed.", ge=0, le=3)
+
+    agility: float = key(
+        0.0,
+        "rad/s³",
+        "An airframe with less spare roll or pitch acceleration per second of rotor lag gets "
+        "these gains slowed down to suit; 0 for never.",
+        ge=0,
+    )
+
+    def paced(self, agility: float) -> Self:
+        """These gains for an airframe of this agility (rad/s^3), by stretching time.
+
+        The torque that noise and manoeuvres ask for falls with the fourth power of the pace.
+        """
+        if agility >= self.agility:
+            return self
+        pace = (agility / self.agility) ** 0.25
+        changes = {name: getattr(self, name) * pace**power for name, power in _PACED.items()}
+        return self.model_copy(update=changes | {"agility": agility})
 
     @model_validator(mode="after")
     def _refuse_unstable(self) -> Self:

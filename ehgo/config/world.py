@@ -78,7 +78,9 @@ def build_world(config: Config) -> World:
 def build_sensors(config: Config) -> Record:
     sensors = new(SENSORS)
     fill(sensors, **config.sensors.model_dump(), random=[seed_state(config.seed, 1)])
-    fill(sensors, extra_attitude_delay=config.plant.extra_attitude_delay)
+    fill(
+        sensors, **config.plant.model_dump(include={"extra_position_delay", "extra_attitude_delay"})
+    )
     return sensors
 
 

@@ -19,7 +19,7 @@ from ehgo.tuning.trials import Trial, cost, fly_trial, trial_config
 RANGES = {
     "position_bandwidth": (1.0, 12.0),
     "position_damping": (0.3, 2.0),
-    "height_bandwidth": (1.0, 12.0),
+    "height_bandwidth": (2.0, 12.0),
     "height_damping": (0.5, 2.0),
     "attitude_gain": (1.5, 20.0),
     "rate_gain": (4.0, 60.0),
@@ -33,8 +33,7 @@ RANGES = {
     "manoeuvre_observer": (10.0, 80.0),
     "pursuit_bandwidth": (3.0, 40.0),
     "pursuit_lag": (0.005, 0.2),
-    "pursuit_effort": (0.2, 2.0),
-    "pursuit_reach": (1.0, 20.0),
+    "pursuit_jerk": (5.0, 32.0),
     "torque_lag": (0.01, 0.2),
     "thrust_lag": (0.01, 0.2),
     "smoothing": (0.3, 1.0),

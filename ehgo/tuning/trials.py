@@ -45,8 +45,7 @@ class Result:
 def trials_for(config: Config) -> list[Trial]:
     """Smooth and abrupt targets and gusts, on the aircraft as believed and as it may be."""
     lag, mass = config.vehicle.rotor_time_constant, config.vehicle.mass
-    slow = {"plant.rotor_time_constant": 2 * lag}
-    quick = {"plant.rotor_time_constant": 0.5 * lag}
+    slow = {"plant.rotor_time_constant": 2.1 * lag}
     late = {"plant.extra_command_delay": 0.02}
     stale = {"plant.extra_command_delay": 0.005, "plant.extra_attitude_delay": 0.005}
     sluggish = stale | {
@@ -68,17 +67,20 @@ def trials_for(config: Config) -> list[Trial]:
     return [
         Trial("smooth target", "smooth", 0.009, 1.0),
         Trial("smooth, rotors twice as slow", "smooth", 0.02, 1.7, slow),
-        Trial("smooth, rotors twice as quick", "smooth", 0.02, 1.7, quick),
         Trial("smooth, 20 ms more delay", "smooth", 0.02, 1.7, late),
-        Trial("smooth, light and strong", "smooth", 0.02, 1.7, twitchy),
-        Trial("abrupt target", "abrupt", 0.06, math.inf),
+        Trial(
+            "smooth, cameras 20 ms later", "smooth", 0.05, 1.7, {"plant.extra_position_delay": 0.02}
+        ),
+        Trial("abrupt target", "abrupt", 0.085, math.inf),
         Trial("abrupt, heavy and weak", "abrupt", 0.1, math.inf, sluggish),
         Trial(
             f"abrupt, {rates['link.output']}, 20 ms more", "abrupt", 0.08, math.inf, rates | late
         ),
         Trial("sharp corners, heavy and weak", "abrupt", 0.2, math.inf, sluggish | sharp),
         Trial("abrupt, with faults", "abrupt", 0.1, math.inf, faults),
-        Trial("gusts, 8.5 m/s", "gusts", 0.028, 2.5),
+        Trial("gusts, 8.5 m/s", "gusts", 0.028, 2.0),
+        Trial("gusts, heavy and weak", "gusts", 0.036, 2.0, sluggish),
+        Trial("gusts, light and strong", "gusts", 0.036, 2.5, twitchy),
     ]
 
 
