@@ -1,7 +1,5 @@
 """Reading our own logs. Fields are matched by name, so a log from another release opens."""
 
-import contextlib
-import io
 import json
 import struct
 import tomllib
@@ -10,12 +8,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pyulog import ULog
 
 from ehgo.config.build import core_params
 from ehgo.config.load import from_table
 from ehgo.errors import InputError
 from ehgo.logs.flight_log import INPUTS_TOPIC, LOG_FORMAT, OUTPUTS_TOPIC, TRUTH_TOPIC, FlightLog
+from ehgo.readers.ulog_file import parse_ulog
 from firmware_core.records import INPUTS, OUTPUTS, Record
 from sim.records import TRUTH
 
@@ -56,8 +54,7 @@ def read_log(path: str | Path) -> FlightLog:
 
 
 def _read(path: Path) -> FlightLog:
-    with path.open("rb") as stream, contextlib.redirect_stdout(io.StringIO()):  # pyulog prints
-        log = ULog(stream)
+    log = parse_ulog(path)
     version = int(log.msg_info_dict["ehgo_log_format"])
     if version > LOG_FORMAT:
         raise InputError(

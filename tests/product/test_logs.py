@@ -128,6 +128,17 @@ def test_damage_anywhere_is_read_past_or_refused(path, capsys):
     assert capsys.readouterr().out == ""
 
 
+def test_a_header_both_damaged_and_cut_is_refused_in_finite_time(path):
+    """A message that claims more bytes than are left can make pyulog rewind for ever."""
+    whole = path.read_bytes()
+    subscriptions = whole.index(b"A\0\0\0ehgo_inputs") - 2
+    back_to_the_first_message = subscriptions - 16 + 1
+    damaged = back_to_the_first_message.to_bytes(2, "little") + b"\0"
+    path.write_bytes(whole[:subscriptions] + damaged)
+    with pytest.raises(InputError, match="ends before its first tick"):
+        read_log(path)
+
+
 def test_other_files_are_refused(tmp_path):
     (tmp_path / "empty").touch()
     (tmp_path / "px4.ulg").write_bytes(b"ULog\x01\x12\x35\x01" + bytes(100))
