@@ -77,6 +77,7 @@ def test_check_passes_and_a_scripted_fly_lands(start, ehgo_inline):
     )
     checked = ehgo_inline("check", config, "--json")
     assert checked.json["ready"], checked.json
+    assert {"ready", "checks", "changed"} <= set(checked.json)
     believed = result_of(start("fly", config, "--script", "--json"))
     truth = result_of(rig)
     assert believed["outcome"] == truth["outcome"] == "landed" and believed["disarmed"]
