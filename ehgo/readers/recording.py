@@ -65,7 +65,7 @@ def series(times: ArrayLike, values: ArrayLike, least: int = 5) -> Series | None
 
 def attitude_series(times: ArrayLike, quaternions: Array) -> Series | None:
     """Unit quaternions whose sign never flips, so that they can be interpolated."""
-    length = np.linalg.norm(quaternions, axis=1, keepdims=True)
+    length = np.linalg.norm(quaternions.clip(-2.0, 2.0), axis=1, keepdims=True)
     result = series(times, quaternions / np.where(abs(length - 1.0) < 0.1, length, np.nan))
     if result is not None:
         flips = np.einsum("ij,ij->i", result.values[1:], result.values[:-1]) < 0.0

@@ -10,6 +10,7 @@ from ehgo.replay import signals
 from firmware_core.records import DT, GRAVITY
 
 _COMPARED_BAND = 3.0  # rad/s, which every log that can be aligned still resolves
+_TURNING_BAND = 10.0  # rad/s
 _DRIFT_BAND = 1.0  # rad/s
 _USUAL_ACCELERATION = 0.5  # m/s^2
 
@@ -24,7 +25,7 @@ def body_rates(flight: Recording, attitude: Series, times: Array, flying: Mask) 
     """How fast the aircraft turned.
 
     A gyroscope is far quieter than a differentiated attitude. It is used if it turns the same
-    way by the same amount, which a mislabelled column does not.
+    way as the attitude, which a mislabelled or dead column does not.
     """
     turns = signals.rotations(signals.resampled(attitude, times))
     steps = (turns[:-1].inv() * turns[1:]).as_rotvec() / DT
@@ -34,14 +35,16 @@ def body_rates(flight: Recording, attitude: Series, times: Array, flying: Mask) 
             continue
         measured = signals.resampled(sensor, times)
         both = signals.shrunk(flying & sensor.covers(times) & attitude.covers(times), 0.3)
-        ours, theirs = (
-            signals.smoothed(rows, _COMPARED_BAND)[both] for rows in (derived, measured)
-        )
         if both.sum() > 0.5 * flying.sum():
-            miss, size = (np.median(abs(rows), axis=0) for rows in (ours - theirs, ours))
-            if (miss < 0.3 * size + 0.01).all():  # rad/s, a gyroscope's bias
+            ours, theirs = (signals.smoothed(r, _TURNING_BAND)[both] for r in (derived, measured))
+            miss, size = (_spread(rows) for rows in (ours - theirs, ours))
+            if (miss < 0.8 * size + (0.0, 0.0, 0.01)).all():  # a heading can be held very still
                 return Turning(measured, sensor.rate, by_gyroscope=True)
     return Turning(derived, attitude.rate, by_gyroscope=False)
+
+
+def _spread(rows: Array) -> Array:
+    return np.asarray(np.median(abs(rows - np.median(rows, axis=0)), axis=0))
 
 
 def felt_acceleration(flight: Recording) -> Series | None:

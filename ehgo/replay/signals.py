@@ -49,7 +49,7 @@ def smoothed(rows: Array, bandwidth: float) -> Array:
     """Low-passed at `bandwidth` (rad/s) with no lag. NaN rows stay NaN and do not spread."""
     known = np.isfinite(rows)
     # Three boxes make nearly a Gaussian, in a time that does not depend on its width.
-    size = 2 * round(math.sqrt(math.log(2.0)) / bandwidth / DT) + 1
+    size = 2 * min(round(math.sqrt(math.log(2.0)) / bandwidth / DT), len(rows)) + 1
     total, weight = np.where(known, rows, 0.0), known.astype(float)
     for _ in range(3):
         total = ndimage.uniform_filter1d(total, size, axis=0, mode="nearest")
