@@ -71,6 +71,10 @@ def replay(
     csv: Annotated[
         Path | None, typer.Option(metavar="OUT", help="Write the estimates to this new file.")
     ] = None,
+    plot: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="START END", help="Plot only these seconds, in full detail."),
+    ] = None,
     settings: options.Settings = None,
     columns: Columns = None,
     body: Body = None,
@@ -104,6 +108,9 @@ def replay(
         own = shadow_ticks if overrides else replay_ticks
         announce_compiling(own if is_own_log(log) else observe_ticks)
     result = run.replay(log, overrides, mocap, table)
+    first, last = result.estimates.times[[0, -1]] - result.estimates.origin
+    if plot and not (first < plot[1] and plot[0] < min(plot[1], last)):
+        raise InputError(f"--plot: give a START and a later END from {first:.1f} to {last:.1f} s.")
     for note in result.notes:
         say(note)
     if csv:
@@ -111,7 +118,7 @@ def replay(
         write_csv(result.estimates, csv)
     page = None if no_report else new_run_folder(out, f"replay-{log.stem}") / "report.html"
     if page:
-        report.write_replay_report(page, result)
+        report.write_replay_report(page, result, plot)
 
     difference = result.difference
     summary = {

@@ -101,7 +101,9 @@ def fit_dynamics(motion: Motion, levers: Array, refused: dict[str, str]) -> Dyna
         result.speeds = response.speeds(result.fit.lag)
         for axis, gain, error in zip(AXES, result.fit.gains, result.errors.gains, strict=True):
             if error >= _MOST_GAIN_ERROR * gain:
-                refused[axis] = f"its {axis} gain is uncertain by {error / max(gain, error, 1e-30):.0%}"
+                refused[axis] = (
+                    f"its {axis} gain is uncertain by {error / max(gain, error, 1e-30):.0%}"
+                )
     return result
 
 

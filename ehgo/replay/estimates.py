@@ -15,6 +15,8 @@ ESTIMATES = layout(
     vector("disturbance"),  # m/s^2, NED
     vector("angular_velocity"),  # rad/s, FRD
     vector("angular_disturbance"),  # rad/s^2
+    vector("target_position"),  # m, NED; only our own logs have a target
+    vector("target_velocity"),
 )
 FIELDS = ESTIMATES.names or ()
 CHUNK = 20_000  # ticks held at full width at a time
@@ -62,6 +64,8 @@ def write_csv(estimates: Estimates, path: Path) -> None:
         "angular_disturbance_": rows["angular_disturbance"],
         "force_": estimates.force,
         "torque_": estimates.torque,
+        "target_": rows["target_position"],
+        "target_v": rows["target_velocity"],
     }
     headings = ["t", *(prefix + axis for prefix in groups for axis in "xyz"), "airborne"]
     line = ",".join(["%.4f", *["%.5f"] * 3, *["%.6g"] * (len(headings) - 4)]) + "\n"

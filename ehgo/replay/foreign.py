@@ -85,6 +85,7 @@ def estimate(flight: Recording, stated: Airframe, times: Array) -> Estimates:
 
     rows = result.rows
     rows["position"] += offset.held(times)
+    rows["target_position"] = rows["target_velocity"] = np.nan
     has_motors = np.zeros_like(flying) if flight.motors is None else flight.motors.covers(times)
     settled = signals.shrunk(flying & has_attitude, 0.3)
     for name in ("position", "velocity"):
@@ -120,8 +121,8 @@ def _model(
     if motors is not None:
         if flight.thrust_curve is not None:
             notes.append(
-                f"Thrust is taken as {flight.thrust_curve:.0%} quadratic in throttle and the rest "
-                "linear, as the controller that flew took it (THR_MDL_FAC or MOT_THST_EXPO)."
+                f"Thrust follows the log's own throttle curve of {flight.thrust_curve:.2g}, where "
+                "0 is linear and 1 quadratic (THR_MDL_FAC or MOT_THST_EXPO)."
             )
         if (
             stated.thrust_coefficient

@@ -65,6 +65,7 @@ def rerun(log: FlightLog, changed: Config | None = None) -> tuple[Estimates, Dif
         difference.add(log.times[part], logged, outputs)
         for name in FIELDS:
             estimates.rows[name][part] = outputs[name]
+    _blank_unseen(log, estimates.rows)
     return estimates, difference
 
 
@@ -72,8 +73,15 @@ def as_logged(log: FlightLog) -> Estimates:
     vehicle, rows = log.config.vehicle, np.zeros(len(log.times), ESTIMATES)
     for name in FIELDS:
         rows[name] = log.outputs[name]
+    _blank_unseen(log, rows)
     inertia = np.array(vehicle.inertia)
     return Estimates(log.times, rows, _in_air(log), vehicle.mass, inertia, vehicle.rotors)
+
+
+def _blank_unseen(log: FlightLog, rows: Record) -> None:
+    """Before its first sample, the core's zero for the target is no estimate."""
+    unseen = ~np.logical_or.accumulate(log.outputs["target_accepted"])
+    rows["target_position"][unseen] = rows["target_velocity"][unseen] = np.nan
 
 
 def _in_air(log: FlightLog) -> Mask:

@@ -8,7 +8,8 @@ import numpy as np
 from ehgo.readers.recording import Series
 from ehgo.readers.table import Array
 from ehgo.replay.run import Replay
-from ehgo.report.page import Page, Trace, axis_lines, paths_3d
+from ehgo.report.page import MAX_POINTS, Page, Trace, axis_lines, paths_3d
+from firmware_core.records import DT
 
 _WORLD, _BODY = ("North", "East", "Down"), ("Roll", "Pitch", "Yaw")
 
@@ -44,7 +45,10 @@ def headline_figures(result: Replay) -> list[tuple[str, str]]:
     return [(label, value) for label, value in figures if value]
 
 
-def write_replay_report(path: Path, result: Replay) -> None:
+def write_replay_report(
+    path: Path, result: Replay, window: tuple[float, float] | None = None
+) -> None:
+    """`window` limits the plots to a span of the times that they show."""
     page = Page(f"Replay of {result.flight.path.name}", result.flight.source)
     page.verdict(*verdict(result))
     page.figures(headline_figures(result))
@@ -57,7 +61,7 @@ def write_replay_report(path: Path, result: Replay) -> None:
         page.heading("Outputs that differ from the log", "The largest difference, in SI units.")
         sizes = result.difference.largest.items()
         page.table(("Output", "Difference"), [(name, f"{size:.3g}") for name, size in sizes])
-    _Plots(page, result).draw()
+    _Plots(page, result, window).draw()
     if result.notes:
         page.heading("Assumptions")
         page.items(result.notes)
@@ -65,13 +69,20 @@ def write_replay_report(path: Path, result: Replay) -> None:
 
 
 class _Plots:
-    def __init__(self, page: Page, result: Replay) -> None:
+    def __init__(self, page: Page, result: Replay, window: tuple[float, float] | None) -> None:
         self._page, self._result = page, result
         self._origin = result.estimates.origin
         self._clock = f"Time (s) after {self._origin:.2f}" if self._origin else "Log time (s)"
+        first, last = result.estimates.times[[0, -1]] - self._origin
+        self._span = (max(first, window[0]), min(last, window[1])) if window else (first, last)
 
     def draw(self) -> None:
         flight, estimates = self._result.flight, self._result.estimates
+        if self._span[1] - self._span[0] > 3 * MAX_POINTS * DT:
+            self._page.text(
+                "The lines below keep their peaks but not every sample. To see a stretch in "
+                "full, replay with --plot START END."
+            )
         self._paths()
         self._estimate("Velocity", "m/s", "velocity", _WORLD, flight.velocity)
         mass, inertia = estimates.mass, estimates.inertia
@@ -81,6 +92,7 @@ class _Plots:
         self._estimate("Body rates", "rad/s", "angular_velocity", _BODY, flight.rates)
         unit = "rad/s²" if inertia is None else "N m"
         self._estimate("Disturbance torque", unit, "angular_disturbance", _BODY, None, inertia)
+        self._estimate("Target velocity", "m/s", "target_velocity", _WORLD, None)
         if flight.motors is not None:
             self._page.heading("Motors", "Commanded thrust, as a share of the most.")
             names = [f"Rotor {n + 1}" for n in range(flight.motors.values.shape[1])]
@@ -103,7 +115,9 @@ class _Plots:
         if not traces:
             return
         self._page.heading("Path")
-        if np.isfinite(positions).all(axis=1).any():
+        paths["Target"], shown = result.estimates.rows["target_position"], self._shown(times)
+        paths = {name: p[shown] for name, p in paths.items() if np.isfinite(p[shown].sum(1)).any()}
+        if paths:
             paths_3d(self._page, paths)
         self._plot(traces, "m")
 
@@ -146,11 +160,16 @@ class _Plots:
         suffix: str = "",
         dash: str = "solid",
     ) -> list[Trace]:
-        lines = axis_lines(times - self._origin, values, names, suffix, dash=dash)
+        shown = self._shown(times)
+        times, values = times[shown] - self._origin, values[shown]
+        lines = axis_lines(times, values, names, suffix, dash=dash)
         return [
             line for line, column in zip(lines, values.T, strict=False) if np.isfinite(column).any()
         ]
 
     def _plot(self, traces: list[Trace], unit: str) -> None:
-        span = self._result.estimates.times[[0, -1]] - self._origin
-        self._page.plot(traces, unit, self._clock, xaxis={"range": span})
+        self._page.plot(traces, unit, self._clock, xaxis={"range": self._span})
+
+    def _shown(self, times: Array) -> slice:
+        start, stop = np.searchsorted(times - self._origin, np.add(self._span, (-1e-6, 1e-6)))
+        return slice(int(start), int(stop))

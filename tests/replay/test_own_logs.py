@@ -74,6 +74,14 @@ def test_other_gains_see_the_commands_that_were_flown(tmp_path):
     np.testing.assert_allclose(stiffer.estimates.rows["disturbance"][1000:], old, atol=1e-6)
 
 
+def test_another_target_observer_changes_the_targets_estimate_alone(tmp_path):
+    path = made.own_log(tmp_path / "flight.ulg", made.flight())
+    result = replay(path, {"tuning.target_observer": 5.0})
+    change = {name: result.estimates.rows[name] - result.before.rows[name] for name in own.FIELDS}
+    assert np.nanmax(abs(change["target_velocity"])) > 0.01
+    assert not change["velocity"].any()
+
+
 def test_a_changed_mass_shows_as_a_vertical_force(tmp_path):
     path = made.own_log(tmp_path / "flight.ulg", made.flight("identify"))
     upward = -replay(path, {"vehicle.mass": 1.4}).estimates.force[1000:, 2].mean()

@@ -1,5 +1,7 @@
 """`ehgo replay`: its JSON, CSV, report and refusals."""
 
+import json
+import re
 import shutil
 from pathlib import Path
 
@@ -43,6 +45,13 @@ def test_json_and_csv(tmp_path, ehgo_inline, log, export):
     assert csv.read_bytes() == before
 
 
+def test_a_stretch_is_plotted_in_full(ehgo_inline, log):
+    report = Path(ehgo_inline("replay", log, "--plot", 104, 106, "--json").json["report"])
+    figures = re.findall(r'type="application/json">(.*?)</script>', report.read_text("utf-8"))
+    times = json.loads(figures[1])["data"][0]["x"]
+    np.testing.assert_allclose(times, 104 + np.arange(201) / 100)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -51,6 +60,7 @@ def test_json_and_csv(tmp_path, ehgo_inline, log, export):
         (["--set", "vehicle.layout=hex-x"], "has 4 motors"),
         (["--column", "height=z"], "ROLE=HEADING"),
         (["--units", "feet"], "m or mm"),
+        (["--plot", "5", "9"], "from 100.0 to"),
         (["--mocap", "absent.csv"], "absent.csv"),
         (["--csv", "px4.ulg/a.csv"], "px4.ulg"),
     ],
