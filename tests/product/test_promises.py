@@ -29,7 +29,7 @@ COMMANDS = {
     "check": "CONFIG --fix --tilt --motors --set --json",
     "fly": f"CONFIG --script {RUN}",
     "rig": "SCENARIO --px4 --output --link --target --fault --set --seed --out --json",
-    "replay": f"LOG --csv {READING}",
+    "replay": f"LOG --csv --plot {READING}",
     "identify": f"LOG --mass {READING}",
     "sweep": f"SCENARIO --runs --workers --scheduler {FLIGHT}",
     "paper": f"--seed {RUN}",
@@ -105,7 +105,8 @@ def test_identify_keeps_its_keys(ehgo_inline):
     shorter = ("--set", "mission.duration=12", "--no-report", "--json")
     log = ehgo_inline("sim", "identify", *shorter).json["log"]
     result = ehgo_inline("identify", log, "--no-report", "--json").json
-    assert missing("vehicle fitted not_excited held_out_r2 assumptions report", result) == []
+    keys = "vehicle fitted not_excited held_out_r2 held_out_lift_error assumptions report"
+    assert missing(keys, result) == []
     assert missing("thrust_coefficient rotor_time_constant inertia", result["vehicle"]) == []
 
 
