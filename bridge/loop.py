@@ -61,7 +61,7 @@ class Bridge:
             inputs["missed_ticks"] = missed
             pose = self._read(station, deadline)
             operator(elapsed, inputs)
-            inputs["command"] = supervisor.decide(Command(inputs["command"]), now)
+            inputs["command"] = int(supervisor.decide(Command(int(inputs["command"])), now))
             self._step()
             supervisor.act(outputs, now)
             if pose and self._is_fit_for_px4(pose, supervisor.stage):
@@ -108,7 +108,7 @@ class Bridge:
             autopilot.round_trips[-1] if autopilot.round_trips else math.nan,
             now - autopilot.heard_at,
             mocap.lateness,
-            stage,
+            int(stage),
             autopilot.armed,
             autopilot.attitudes,
             mocap.vehicle.samples,

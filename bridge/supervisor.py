@@ -66,7 +66,7 @@ class Supervisor:
 
     def act(self, outputs: Record, now: float) -> None:
         """Send what this stage and the core's outputs call for."""
-        self._follow(outputs["phase"], now)
+        self._follow(int(outputs["phase"]), now)
         autopilot, waited = self._autopilot, now - self._since
         if self.stage == Stage.FLYING:
             self._actuation.fly(outputs, now)
