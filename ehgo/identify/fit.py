@@ -1,5 +1,6 @@
 """Which constants a flight determines, and their values."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +16,7 @@ _BANDS = ((1.0, 8.5), (0.6, 3.5), (0.3, 1.5))  # Hz; below lies drift, and above
 _LEAST_EXPLAINED = 0.5  # of the held-out variance, for an axis to be fitted
 _CLEARLY_EXPLAINED = 0.8  # on some axis, before a lag is told from a delay
 _MOST_GAIN_ERROR, _MOST_LAG_ERROR = 0.15, 0.25  # relative standard errors
+_LONE_AXIS_ERROR = 0.08  # of a lag that no second axis checks; the bias seen in simulation
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,8 @@ def fit_dynamics(motion: Motion, levers: Array, refused: dict[str, str]) -> Dyna
     if axes().any():
         result.fit, result.errors = response.fit(motion.usable, axes())
         result.speeds = response.speeds(result.fit.lag)
+        if axes().sum() == 1:
+            result.errors.lag = math.hypot(result.errors.lag, _LONE_AXIS_ERROR * result.fit.lag)
         for axis, gain, error in zip(AXES, result.fit.gains, result.errors.gains, strict=True):
             if error >= _MOST_GAIN_ERROR * gain:
                 refused[axis] = (

@@ -23,6 +23,8 @@ LAG_RANGE = (0.002, 0.4)  # s
 DELAY_RANGE = (-0.03, 0.2)  # s; negative if commands were logged after they took effect
 _NOISE_ORDER = 16  # at every second tick: above 25 Hz a log shows only its own interpolation
 _PASSES = 8
+_DRIVES = ([0, 4], [1], [2], [3, 5])  # by axis: its own, and a side effect's
+_CLIMB_FADE = 0.5  # 1/s, about how fast drag ends a climb
 _START_BAND = (1.0, 8.5)  # Hz
 
 
@@ -33,12 +35,12 @@ class Fit:
     lag: float  # s, the rotors' time constant
     delays: Array  # s, from a command to the measurement of lift, and of turning
     gains: Array  # by axis: measured over modelled acceleration; NaN where not fitted
-    reaction: float = 0.0  # the same for the yaw that speeding up a rotor causes
+    side_effects: Array  # gains of the drag that a climb meets, and of the rotors' yaw reaction
 
 
 @dataclass
 class _Solution:
-    gains: Array  # of the four axes and the yaw reaction
+    gains: Array  # of the four axes and the two side effects
     left: Array  # the filtered residuals, a column for each fitted axis
     tables: list[Array]  # for each, its filtered measurement and drives
 
@@ -52,7 +54,7 @@ class Response:
     def __init__(self, motion: Motion, levers: Array) -> None:
         """`levers` (4 x rotors) turn squared speeds into each axis's acceleration."""
         self._shares, self._levers, self.measured = motion.shares, levers, motion.measured
-        self._blur = motion.blur[[0, 1, 2, 3, 3]]
+        self._blur = motion.blur[[0, 1, 2, 3, 0, 3]]
 
     def speeds(self, lag: float) -> Array:
         """Each rotor's mean share of the top speed over the tick that follows."""
@@ -61,10 +63,12 @@ class Response:
         return np.asarray(self._shares + (start - self._shares) * lag / DT * (1.0 - decay))
 
     def _drives(self, timing: Array) -> Array:
-        """For a lag and two delays: each axis's drive at a gain of one, then the yaw reaction's."""
+        """For a lag and two delays: each axis's drive at a gain of one, then the side effects'."""
         speeds = self.speeds(timing[0])
-        drives = [*(self._levers @ speeds.T**2), np.gradient(speeds @ self._levers[3])]
-        shifts = 0.5 + timing[[1, 2, 2, 2, 2]] / DT
+        thrust, *torques = self._levers @ speeds.T**2
+        climb = signal.lfilter([DT], [1.0, _CLIMB_FADE * DT - 1.0], thrust - thrust.mean())
+        drives = [thrust, *torques, climb, np.gradient(speeds @ self._levers[3])]
+        shifts = 0.5 + timing[[1, 2, 2, 2, 1, 2]] / DT
         late = np.column_stack(
             [ndimage.shift(d, s, mode="nearest") for d, s in zip(drives, shifts, strict=True)]
         )
@@ -74,7 +78,9 @@ class Response:
 
     def predicted(self, fit: Fit) -> Array:
         drives = self._drives(np.r_[fit.lag, fit.delays])
-        return np.asarray(drives[:, :4] * fit.gains + drives[:, 4:] * [0, 0, 0, fit.reaction])
+        drives[:, :4] *= fit.gains
+        drives[:, [0, 3]] += drives[:, 4:] * fit.side_effects
+        return drives[:, :4]
 
     def fit(self, rows: Mask, axes: Mask) -> tuple[Fit, Fit]:
         """The best fit over `rows` and `axes`, and its standard errors."""
@@ -99,15 +105,15 @@ class Response:
         moved = [self._solve(timing + step, rows, filters).gains for step in 1e-4 * np.eye(3)]
         gain_slopes = (np.array(moved) - solution.gains).T[chosen] / 1e-4
         errors = _errors(solution, best.jac.reshape(*solution.left.shape, 3), gain_slopes)
-        gain_errors = np.full(5, np.nan)
+        gain_errors = np.full(6, np.nan)
         gain_errors[chosen] = errors[3:]
         return _as_fit(timing, solution.gains), _as_fit(errors[:3], gain_errors)
 
     def _solve(self, timing: Array, rows: Mask, filters: dict[int, Array | None]) -> _Solution:
         """The gains of the axes in `filters`. One with no noise model yet is band-passed."""
-        drives, gains, left, tables = self._drives(timing), np.full(5, np.nan), [], []
+        drives, gains, left, tables = self._drives(timing), np.full(6, np.nan), [], []
         for axis, taps in filters.items():
-            used = [3, 4] if AXES[axis] == "yaw" else [axis]
+            used = _DRIVES[axis]
             table = np.c_[self.measured[:, axis], drives[:, used]]
             if taps is None:
                 table = band_passed(table, _START_BAND)[rows]
@@ -122,7 +128,7 @@ class Response:
 
 
 def _as_fit(timing: Array, gains: Array) -> Fit:
-    return Fit(float(timing[0]), timing[1:], gains[:4], float(np.nan_to_num(gains[4])))
+    return Fit(float(timing[0]), timing[1:], gains[:4], np.nan_to_num(gains[4:]))
 
 
 def _gains(table: Array) -> Array:
