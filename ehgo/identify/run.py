@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +18,8 @@ from ehgo.identify.response import AXES
 from ehgo.logs.reader import is_own_log, read_log
 from ehgo.readers.detect import read_recording
 from ehgo.readers.flight_csv import TableOptions
-from ehgo.readers.motors import TYPICAL_ARM, arm_of, throttle
-from ehgo.readers.recording import Recording, Series
+from ehgo.readers.motors import TYPICAL_ARM, arm_of
+from ehgo.readers.recording import Recording
 from ehgo.readers.table import Array
 from ehgo.replay import airframe as guesses
 from ehgo.replay.mocap import align, split_options
@@ -74,14 +74,7 @@ def identify(
         alignment = align(track, flight, mocap)
         flight = alignment.applied_to(flight)
         notes += alignment.notes
-    if flight.motors and flight.thrust_curve is not None:
-        # Constants for the autopilot's curve would ask for the wrong throttle once ehgo flies.
-        signal = throttle(flight.motors.values, flight.thrust_curve)
-        flight = replace(flight, motors=Series(flight.motors.times, signal))
-        notes.append(
-            "Rotor speed is taken as proportional to throttle, as it is in a config without "
-            "autopilot.throttle_curve. That is exact at hover and an estimate at full throttle."
-        )
+    flight = guesses.on_our_throttle_curve(flight, notes)
     motion = motion_of(flight, notes)
 
     rotors: Array | None

@@ -1,12 +1,12 @@
 """A model of someone else's aircraft: what the user says, then the log, then a stated guess."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ehgo.errors import InputError
-from ehgo.readers.motors import TYPICAL_ARM, arm_of, standard_frames, standard_rotors
-from ehgo.readers.recording import Mask, Recording
+from ehgo.readers.motors import TYPICAL_ARM, arm_of, standard_frames, standard_rotors, throttle
+from ehgo.readers.recording import Mask, Recording, Series
 from ehgo.readers.table import Array
 from ehgo.replay.inertial import body_rates
 from ehgo.replay.signals import shrunk, smoothed
@@ -39,6 +39,25 @@ class Airframe:
 
     def top_speed(self, flight: Recording) -> float:
         return flight.top_speed or self.rotor_speed_max or TYPICAL_TOP_SPEED
+
+    def gives_thrust(self, flight: Recording) -> bool:
+        speed = flight.top_speed or self.rotor_speed_max
+        return bool(self.mass and self.thrust_coefficient and speed)
+
+
+def on_our_throttle_curve(flight: Recording, notes: list[str]) -> Recording:
+    """With rotor speeds as a config's `vehicle.*` keys mean them, not as the autopilot did.
+
+    Constants for the autopilot's own curve would ask for the wrong throttle once ehgo flies.
+    """
+    if flight.motors is None or flight.thrust_curve is None:
+        return flight
+    notes.append(
+        "Rotor speed is taken as proportional to throttle, as it is in a config without "
+        "autopilot.throttle_curve. That is exact at hover and an estimate at full throttle."
+    )
+    signal = throttle(flight.motors.values, flight.thrust_curve)
+    return replace(flight, motors=Series(flight.motors.times, signal), thrust_curve=None)
 
 
 def find_rotors(flight: Recording, stated: Airframe, times: Array, flying: Mask) -> Array | None:

@@ -124,11 +124,7 @@ def _model(
                 f"Thrust follows the log's own throttle curve of {flight.thrust_curve:.2g}, where "
                 "0 is linear and 1 quadratic (THR_MDL_FAC or MOT_THST_EXPO)."
             )
-        if (
-            stated.thrust_coefficient
-            and stated.mass
-            and (stated.rotor_speed_max or flight.top_speed)
-        ):
+        if stated.thrust_coefficient and stated.gives_thrust(flight):
             coefficient = stated.thrust_coefficient
             notes.append("Thrust is from the stated mass, thrust coefficient and top speed.")
         else:

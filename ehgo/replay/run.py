@@ -13,6 +13,7 @@ from ehgo.readers.detect import read_recording
 from ehgo.readers.flight_csv import TableOptions
 from ehgo.readers.recording import Recording, Series
 from ehgo.replay import foreign, own
+from ehgo.replay.airframe import on_our_throttle_curve
 from ehgo.replay.estimates import Estimates
 from ehgo.replay.findings import Finding, findings
 from ehgo.replay.mocap import Alignment, align, split_options
@@ -71,6 +72,8 @@ def replay(
             )
     else:
         flight, stated = read_recording(path, options), stated_airframe(overrides or {})
+        if stated.gives_thrust(flight):
+            flight = on_our_throttle_curve(flight, stated.notes)
         times = tick_times(path, flight.position)
         result = Replay(flight, foreign.estimate(flight, stated, times))
         if track and mocap:

@@ -6,7 +6,9 @@ from replay import made
 
 from ehgo import load_config
 from ehgo.errors import InputError
+from ehgo.identify.report import vehicle_toml
 from ehgo.identify.run import identify
+from ehgo.replay.run import replay
 
 BELIEVED = load_config("identify", made.QUAD).vehicle
 THRUST, LAG = BELIEVED.thrust_coefficient, BELIEVED.rotor_time_constant
@@ -53,11 +55,17 @@ def test_px4s_default_log_is_enough_and_its_throttle_curve_does_not_matter(tmp_p
     topics["vehicle_torque_setpoint"]["xyz"] = throttles[::2] @ np.c_[-y, x, spin]
     topics["vehicle_thrust_setpoint"]["xyz"][:, 2] = -throttles[::2].mean(axis=1)
     stated = {"vehicle.mass": 1.2, "vehicle.rotor_speed_max": BELIEVED.rotor_speed_max}
-    result = identify(made.write_ulog(tmp_path / "px4.ulg", topics, parameters), stated)
+    path = made.write_ulog(tmp_path / "px4.ulg", topics, parameters)
+    result = identify(path, stated)
     assert result.vehicle["thrust_coefficient"] == pytest.approx(0.7 * THRUST, rel=0.03)
     assert result.vehicle["rotor_time_constant"] == pytest.approx(1.3 * LAG, rel=0.15)
     np.testing.assert_allclose(result.vehicle["inertia"][:2], BELIEVED.inertia[:2], rtol=0.1)
     assert "autopilot.channels" in " ".join(result.notes)
+    # Replayed with the file it wrote, the flight has no vertical force left to explain.
+    toml = made.saved(tmp_path / "vehicle.toml", vehicle_toml(result))
+    replayed = replay(path, {"vehicle": str(toml)})
+    assert "Thrust is from the stated" in " ".join(replayed.notes)
+    assert abs(np.nanmedian(replayed.estimates.rows["disturbance"][:, 2])) < 0.1
 
 
 def test_with_the_rates_output_torque_is_not_guessed(tmp_path):
