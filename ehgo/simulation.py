@@ -1,5 +1,6 @@
 """One flight in the compiled simulator."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,10 +22,13 @@ class Flight:
     world: Record  # sim.records.WORLD as the flight ended
 
 
-def simulate(config: Config) -> Flight:
-    """Fly a config. It touches no file but a target recording, and releases the GIL in flight."""
+def simulate(config: Config, seconds: float | None = None) -> Flight:
+    """Fly a config, for at most `seconds` if given.
+
+    It touches no file but a target recording, and releases the GIL in flight.
+    """
     airborne, world = starts_airborne(config), build_world(config)
-    ticks = round(config.mission.end / DT)
+    ticks = round(min(config.mission.end, seconds or math.inf) / DT)
     columns = [np.zeros(ticks, dtype) for dtype in (np.float64, INPUTS, OUTPUTS, TRUTH)]
     rows = fly(
         core_params(config, airborne=airborne),

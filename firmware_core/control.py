@@ -6,6 +6,7 @@ has no singularity, and a lead term that cancels part of the rotors' lag.
 
 import math
 
+from firmware_core.calibration import effective_inertia
 from firmware_core.estimation import delivered, gyroscopic_torque, thrust_acceleration
 from firmware_core.jit import kernel
 from firmware_core.records import DT, GRAVITY, Phase, Record
@@ -65,9 +66,11 @@ def translational_law(params: Record, state: Record) -> tuple[Vec, Vec]:
     stiffness, damping = vec(gains.position), vec(gains.velocity)
     feedback = add(times(stiffness, position_error), times(damping, velocity_error))
     feedback_rate = add(times(stiffness, velocity_error), times(damping, acceleration_error))
-    wanted = sub(add(row(reference, 2), feedback), add(row(x, 2), (0.0, 0.0, GRAVITY)))
-    disturbance_rate = add_scaled(row(x, 3), row(reference, 2), -gains.drag)
-    return wanted, sub(add(row(reference, 3), feedback_rate), disturbance_rate)
+    # Thrust answers at once, so cancelling the raw vertical estimate would ring with rotor lag.
+    disturbance = (x[2, 0], x[2, 1], state.lift[0] - gains.drag * x[1, 2])
+    trend = add_scaled((x[3, 0], x[3, 1], state.lift[1]), row(reference, 2), -gains.drag)
+    wanted = sub(add(row(reference, 2), feedback), add(disturbance, (0.0, 0.0, GRAVITY)))
+    return wanted, sub(add(row(reference, 3), feedback_rate), trend)
 
 
 @kernel
@@ -78,7 +81,9 @@ def limit_thrust(
     most = _THRUST_HEADROOM * delivered(state, params.airframe.thrust_max) / params.airframe.mass
     lift = clamp(-wanted[2], _LEAST_LIFT, 0.97 * most)
     vertical_rate = rate[2] if lift == -wanted[2] else 0.0
-    sideways, sideways_rate = horizontal(wanted), horizontal(rate)
+    # With little lift a small push takes a large tilt, which outlasts the lull.
+    share = min(lift / (0.7 * GRAVITY), 1.0)
+    sideways, sideways_rate = scale(horizontal(wanted), share), scale(horizontal(rate), share)
     room = min(lift * math.tan(tilt_limit), math.sqrt(most * most - lift * lift))
     length = norm(sideways)
     if length > room:
@@ -109,7 +114,7 @@ def rotational_law(params: Record, state: Record, rates: Vec) -> Vec:
     """Torque (N m) that brings the body to these rates and cancels the disturbance."""
     x = state.rotation.x
     acceleration = sub(times(vec(params.gains.rate), sub(rates, row(x, 1))), row(x, 2))
-    torque = times(vec(params.airframe.inertia), acceleration)
+    torque = times(effective_inertia(params, state), acceleration)
     return add(torque, gyroscopic_torque(params, row(x, 1)))
 
 
@@ -137,7 +142,7 @@ def follow_thrust(
         rates = add_scaled(rates, outward, min(room - dot(rates, outward), 0.0))
         swerve = swerve_command = ZERO
     torque = _shape_torque(params, state, rotational_law(params, state, rates), swerve)
-    torque = add(torque, times(vec(params.airframe.inertia), swerve_command))
+    torque = add(torque, times(effective_inertia(params, state), swerve_command))
     # An autopilot's rate loop turns this much rate error into the same angular acceleration.
     extra = add(swerve_command, times(swerve, vec(gains.autopilot_damping)))
     rates = add(rates, divide(sub(extra, row(state.rotation.x, 2)), vec(gains.autopilot_rate)))
@@ -164,7 +169,9 @@ def _swerve(attitude: Quat, wanted: Vec, snap: Vec) -> Vec:
 def _shape_torque(params: Record, state: Record, feedback: Vec, swerve: Vec) -> Vec:
     """Lead the feedback torque by what the modelled rotors fall short of, then smooth it."""
     gains = params.gains
-    shortfall = sub(add(feedback, times(vec(params.airframe.inertia), swerve)), vec(state.torque))
+    shortfall = sub(
+        add(feedback, times(effective_inertia(params, state), swerve)), vec(state.torque)
+    )
     led = add_scaled(feedback, horizontal(shortfall), gains.torque_lead)
     smoothed = saturate(blend(vec(state.torque_feedback), led, gains.smoothing), 1e4)
     store(state.torque_feedback, smoothed)

@@ -5,6 +5,7 @@ rotor model needs no queue and every sample is simply that much older.
 """
 
 from firmware_core import guards
+from firmware_core.calibration import effective_inertia
 from firmware_core.jit import kernel
 from firmware_core.observer import correct, predict, propagate, recall, restart, take_gain
 from firmware_core.records import DT, GRAVITY, MAX_AGE, STALE, Phase, Record
@@ -107,7 +108,7 @@ def _predict_aircraft(params: Record, state: Record) -> None:
 
     torque = sub(vec(state.mean_torque), gyroscopic_torque(params, row(rotation.x, 1)))
     down_before = body_down(quat(state.attitude))
-    predict(rotation, ZERO if standing else divide(torque, vec(params.airframe.inertia)))
+    predict(rotation, ZERO if standing else divide(torque, effective_inertia(params, state)))
     _fold_turn(state)
     down = blend(down_before, body_down(quat(state.attitude)), 0.5)
     acceleration = thrust_acceleration(params, delivered(state, state.mean_thrust), down)
@@ -120,6 +121,7 @@ def _predict_aircraft(params: Record, state: Record) -> None:
         store_row(translation.x, 2, (0.0, 0.0, weight))
         store_row(translation.x, 3, ZERO)
         store_row(rotation.x, 2, ZERO)
+        store(state.lift, (weight, 0.0))
     predict(translation, acceleration)
     if not standing:
         _predict_disturbance(params, state, acceleration, down)
@@ -147,13 +149,18 @@ def _predict_disturbance(params: Record, state: Record, acceleration: Vec, down:
     x, mission, drag = state.translation.x, state.mission, params.gains.drag
     store_row(x, 2, add_scaled(row(x, 2), add(acceleration, row(x, 2)), -drag * DT))
     store(state.wind_push, blend(vec(state.wind_push), horizontal(row(x, 2)), DT))
+    pace, surprise = params.gains.lift_observer, x[2, 2] + drag * x[1, 2] - state.lift[0]
+    state.lift[0] += DT * (state.lift[1] + pace * surprise)
+    state.lift[1] += DT * pace * pace * surprise
     if state.position_gate.gap > _TREND_LIFE:
         store_row(x, 3, scale(row(x, 3), 0.8))
     elif mission.contact_time == 0.0 and mission.phase != Phase.HANDOVER and down[2] > 0.5:
         lasting = clamp(x[2, 2] + drag * x[1, 2], -3.0, 3.0) / GRAVITY * DT / _THRUST_MEMORY
         change = clamp(state.thrust_error - lasting, -0.45, 0.6) - state.thrust_error
         state.thrust_error += change
-        store_row(x, 2, add_scaled(row(x, 2), down, change * state.thrust / params.airframe.mass))
+        relabelled = scale(down, change * state.thrust / params.airframe.mass)
+        store_row(x, 2, add(row(x, 2), relabelled))
+        state.lift[0] += relabelled[2]
 
 
 @kernel

@@ -129,14 +129,20 @@ def is_good_moment(params: Record, state: Record) -> bool:
 def braking_needed(params: Record, state: Record) -> float:
     """The upward acceleration (m/s^2) that stops short of the deck. More only upsets the rest."""
     sinking = max(sink_rate(state), 0.0)
-    room = max(clearance(params, state) - sinking * params.plan.knobs[0] - 0.015, 1e-3)
-    return min(sinking * sinking / (2.0 * room), ARREST)
+    soon = clearance(params, state) - 0.1 * sinking
+    return ARREST * clamp((params.plan.knobs[18] - soon) / 0.05, 0.0, 1.0)
 
 
 @kernel
 def _wind_tilt(state: Record) -> float:
     """The tilt (rad) that the mean wind takes."""
     return math.atan(norm(vec(state.wind_push)) / GRAVITY)
+
+
+@kernel
+def steady_foot_drop(params: Record, state: Record) -> float:
+    """`foot_drop` in the mean wind. A height that followed the tilt itself would pump it up."""
+    return float(params.airframe.foot_radius * math.sin(_wind_tilt(state)))
 
 
 @kernel
@@ -158,7 +164,7 @@ def tilt_limit(params: Record, state: Record) -> float:
         room, least = 0.25 * (mission.rest_z - state.translation.x[0, 2]), plan.touchdown_tilt
     elif mission.phase == Phase.GO_AROUND or mission.phase == Phase.DESCEND:
         room, least = (
-            deck_height(params, state) - 0.015,
+            deck_height(params, state) - plan.knobs[19],
             min(_wind_tilt(state) + 0.06, plan.touchdown_tilt),
         )
         most = min(most, _flare(params, state)) if mission.dropping else most
@@ -212,5 +218,5 @@ def feels_contact(params: Record, state: Record) -> bool:
     unloaded = resting and delivered(state, state.thrust) < 0.6 * weight and held_up > 0.04
     mission.unloaded_time = mission.unloaded_time + DT if unloaded else 0.0
     if near and descending:
-        return bool(mission.contact_time > 2.5 * DT)
+        return bool(mission.contact_time > 4.5 * DT)
     return bool(mission.unloaded_time > (0.2 if descending else 0.5))

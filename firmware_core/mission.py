@@ -19,6 +19,7 @@ BLIND_FADE_TIME = 12.0  # s from a blind descent's expected end until the motors
 _LEVEL = 0.9  # cosine of the greatest tilt at take-off: 26 degrees
 _LOST = COAST + 5.5 * DT  # the samples that end a gap need a few ticks to be believed
 _FRESH = 0.065  # s; a descent needs samples at least this recent
+_LONG_GO_AROUND = 2.0  # s
 _SETTLE = 0.3  # s before a restarted observer may steer
 
 
@@ -27,6 +28,8 @@ def update_mission(params: Record, state: Record, inputs: Record) -> None:
     mission = state.mission
     before, was_on_trajectory = mission.phase, mission.on_trajectory
     take_orders(params, state, inputs)
+    miss = min(landing.predicted_miss(params, state), 0.3)
+    mission.recent_miss = max(miss, params.plan.knobs[17] * mission.recent_miss)
     phase, reason = next_phase(params, state, inputs.command)
     if phase != before:
         mission.reason = reason
@@ -123,7 +126,7 @@ def _next_cruising_phase(params: Record, state: Record, leaving: int) -> tuple[i
     obstacle = _why_not_follow(params, state)
     if phase == Phase.GO_AROUND and obstacle == fine:
         climbing = landing.clearance(params, state) < landing.RETRY_HEIGHT
-        if climbing and mission.phase_time < 2.0:
+        if mission.phase_time < (_LONG_GO_AROUND if climbing else 0.4):
             return phase, fine
     if leaving != fine:
         return Phase.FLOOR_LANDING.value, leaving
@@ -142,10 +145,12 @@ def _next_cruising_phase(params: Record, state: Record, leaving: int) -> tuple[i
         return (Phase.TRACK.value if above else Phase.WAIT.value), fine
     arrived = norm(row(mission.offset, 0)) < 0.02 and mission.phase_time > 0.1
     level = abs(landing.deck_height(params, state) - mission.height[0]) < 0.1
-    centred = landing.predicted_miss(params, state) < 0.7 * landing.funnel_width(params, state)
+    centred = mission.recent_miss < 0.8 * landing.funnel_width(params, state)
     if mission.intent == Command.LAND and arrived and level and centred and _sees_both(state):
         return Phase.DESCEND.value, fine
-    return (phase if mission.intent == Command.LAND else Phase.TRACK.value), fine
+    # Low down, where tilt is rationed, is no place to sit out a long disturbance.
+    settling = mission.intent == Command.LAND and mission.phase_time < _LONG_GO_AROUND
+    return (phase if settling else Phase.TRACK.value), fine
 
 
 @kernel

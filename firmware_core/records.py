@@ -147,6 +147,7 @@ AIRFRAME = layout(
 GAINS = layout(
     vector("translation_drive", 4),  # see observer.propagate
     vector("gust_drive", 4),  # added to it in a strong wind
+    "lift_observer",  # rad/s
     vector("rotation_drive", 4),
     vector("target_drive", 4),
     "manoeuvre_drive",  # added to the target's acceleration row while it manoeuvres
@@ -189,7 +190,7 @@ PLAN = layout(
     "funnel_slope",
     "aim_radius",
     "patience",
-    vector("knobs", 16),
+    vector("knobs", 20),
     "touchdown_tilt",  # rad
     "battery_reserve",
     "excitation",
@@ -262,6 +263,7 @@ MISSION = layout(
     "unloaded_time",
     "overdue",  # s since a blind descent should have reached the floor
     vector("blind_trim"),  # rad/s^2, the angular disturbance as it began
+    "recent_miss",  # m, the predicted miss with its peaks held
     "waited",  # s spent trying to land
     "takeoff_window",  # s left in which a take-off command may still be obeyed
     "outside_time",
@@ -291,8 +293,15 @@ STATE = layout(
     "target_noise",  # m^2
     vector("rotor_speeds", MAX_ROTORS),  # modelled
     vector("rotor_commands", MAX_ROTORS),
+    vector("lift", 2),  # m/s^2, the vertical disturbance less drag, smoothed; and its rate
     vector("wind_push"),  # m/s^2, slow average of the horizontal disturbance
     "thrust_error",  # learnt: true over believed thrust per unit mass, less one
+    "torque_error",  # the same for roll and pitch per unit of torque
+    vector("observed_turning", 4, 3),  # band-pass filters of angular acceleration
+    vector("modelled_turning", 4, 3),
+    vector("last_attitude", 4),
+    vector("last_rates"),
+    "trusted_time",  # s for which they have seen only free flight
     "thrust",  # modelled, now
     vector("torque"),
     "mean_thrust",  # modelled, over the last tick

@@ -5,7 +5,13 @@ acceleration stay continuous and the aircraft never lurches.
 """
 
 from firmware_core.jit import kernel
-from firmware_core.landing import RETRY_HEIGHT, braking_needed, foot_drop, update_aim
+from firmware_core.landing import (
+    RETRY_HEIGHT,
+    braking_needed,
+    deck_height,
+    steady_foot_drop,
+    update_aim,
+)
 from firmware_core.observer import shift_columns
 from firmware_core.phases import follows_target
 from firmware_core.pursuit import closing, pursue, start_pursuit
@@ -132,22 +138,26 @@ def _advance_height(params: Record, state: Record) -> None:
         1.0 + plan.knobs[9] * dot(vec(state.wind_push), vec(state.wind_push))
     )
     run_up = plan.descent_speed**2 / (2.0 * strongest)
+    if mission.committed and climb > -0.5 * plan.descent_speed:
+        # It touched while breaking off. Climbing on would only make it bounce.
+        height, climb = min(height, deck_height(params, state)), -plan.descent_speed
     if mission.phase == Phase.DESCEND and mission.dropping:
         wanted = -plan.descent_speed
     elif mission.phase == Phase.DESCEND:
-        ledge = plan.knobs[5] + run_up + foot_drop(params, state)
+        ledge = plan.knobs[5] + run_up + steady_foot_drop(params, state)
         wanted = clamp(2.0 * strongest * (ledge - height), -plan.descent_speed, 0.3)
     elif mission.phase == Phase.FLOOR_LANDING:
         aside = norm(horizontal(row(mission.offset, 0))) < 0.3
         wanted = -clamp(0.6 * height, _FLOOR_SPEED, _CLIMB_SPEED) if aside else 0.0
     elif mission.phase == Phase.GO_AROUND:
-        retry = 1.3 * RETRY_HEIGHT + foot_drop(params, state)
-        strongest *= 2.0
+        retry = 1.5 * RETRY_HEIGHT + steady_foot_drop(params, state)
         wanted = clamp(2.0 * strongest * (retry - height), -0.3, 0.5)
     else:
         wanted = clamp(3.0 * (plan.approach_height - height), -0.5, 0.7)
-    braking = braking_needed(params, state) if follows_target(mission.phase) else 0.0
-    acceleration = clamp(25.0 * (wanted - climb), -strongest, max(strongest, braking))
+    acceleration = clamp(12.0 * (wanted - climb), -strongest, strongest)
+    if follows_target(mission.phase) and not mission.dropping and climb < 0.25:
+        braking = braking_needed(params, state)
+        acceleration = max(acceleration, braking) if braking > 0.0 else acceleration
     mission.height[0] = height + DT * (climb + 0.5 * DT * acceleration)
     mission.height[1] = climb + DT * acceleration
     mission.height[2] = acceleration

@@ -3,6 +3,7 @@
 import math
 
 from firmware_core import landing
+from firmware_core.calibration import calibrate_torque, effective_inertia
 from firmware_core.control import MAX_TILT_RATE, default_law, follow_thrust
 from firmware_core.estimation import delivered, observe, total_disturbance
 from firmware_core.jit import kernel
@@ -43,6 +44,7 @@ def step(params: Record, state: Record, inputs: Record, outputs: Record) -> None
     """Advance 10 ms. `state` starts zeroed; the same inputs give the same outputs, bit for bit."""
     observe(params, state, inputs)
     update_mission(params, state, inputs)
+    calibrate_torque(params, state, _flies_freely(params, state) and inputs.missed_ticks == 0)
     if is_flying(state.mission.phase):
         thrust, torque, rates = _demand(params, state, inputs)
         _drive(params, state, thrust, torque, rates)
@@ -55,6 +57,18 @@ def step(params: Record, state: Record, inputs: Record, outputs: Record) -> None
 def step_rows(params: Record, state: Record, inputs: Record, outputs: Record) -> None:
     """`step` on one-row arrays, for Python: numba takes 8 us to unwrap a bare record."""
     step(params[0], state[0], inputs[0], outputs[0])
+
+
+@kernel
+def _flies_freely(params: Record, state: Record) -> bool:
+    """Whether the aircraft is answering the default law's own torque, and nothing else."""
+    mission, gate = state.mission, state.attitude_gate
+    ours = is_flying(mission.phase) and not (params.rates_output or params.paper_law)
+    clear = mission.lifted and not mission.committed and mission.contact_time == 0.0
+    seen = (
+        state.autopilot_gap < 0.035 and gate.tracked > 0.1 and mission.phase != Phase.BLIND_DESCENT
+    )
+    return bool(ours and clear and seen)
 
 
 @kernel
@@ -170,12 +184,13 @@ def report(params: Record, state: Record, outputs: Record) -> None:
     store(outputs.target_velocity, target_velocity)
     goal = add_scaled(row(reference, 0), row(reference, 1), -delay)
     store(outputs.reference, goal if is_flying(state.mission.phase) else position)
+    believed = divide(effective_inertia(params, state), vec(params.airframe.inertia))
     by_paper = params.paper_law and state.paper_started and is_flying(state.mission.phase)
     disturbance = row(state.position_error.x, 2) if by_paper else total_disturbance(params, state)
     store(outputs.disturbance, disturbance)
     store(
         outputs.angular_disturbance,
-        row(state.attitude_error.x if by_paper else state.rotation.x, 2),
+        row(state.attitude_error.x, 2) if by_paper else times(row(state.rotation.x, 2), believed),
     )
 
     outputs.rejected_positions = state.position_gate.rejected

@@ -18,6 +18,7 @@ from ehgo.cli.rig import rig
 from ehgo.cli.sim import sim
 from ehgo.cli.sitl import sitl
 from ehgo.cli.sweep import sweep
+from ehgo.cli.tune import tune
 from ehgo.errors import InputError
 
 app = typer.Typer(
@@ -57,6 +58,7 @@ app.command()(fly)
 app.command()(rig)
 app.command()(replay)
 app.command()(identify)
+app.command()(tune)
 app.command()(sweep)
 app.command()(paper)
 

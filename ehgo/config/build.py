@@ -16,7 +16,7 @@ from firmware_core.script import SCRIPT
 FOOT_SPREAD = 0.6  # of the rotors' reach
 _IDLE_FORCE = 0.05  # of a rotor's share of the weight
 _BRAKING = (0.08, 0.3)  # s and 1, times the jerk limit
-KNOBS = [0.06, 0.19, 0.15, 0.012, 1.0, 0.05, 1.2, 2.2, 2.0, 0.1, 0.66, 0.7, 0.015, 1.0, 0.05, 0.05]
+KNOBS = [0.06, 0.19, 0.15, 0.012, 1.0, 0.07, 1.25, 2.2, 2.0, 0.1, 0.5, 0.7, 0.015, 1.0, 0.1, 0.05, 1000.0, 0.96, 0.08, 0.03]  # fmt: skip
 _QUICK_ROTORS = 0.05  # s; quicker ones do not make up for a lack of torque
 
 
@@ -99,6 +99,7 @@ def _fill_gains(gains: Record, config: Config) -> None:
         gains,
         translation_drive=design.drive_with_trend(2, tuning.force_observer, tuning.force_trend),
         gust_drive=design.drive_with_trend(2, tuning.gust_observer, tuning.force_trend),
+        lift_observer=tuning.lift_observer,
         rotation_drive=design.drive_with_trend(1, tuning.rate_observer, tuning.torque_observer),
         target_drive=design.drive_with_trend(2, tuning.target_observer, tuning.target_trend),
         manoeuvre_drive=design.drive((0, 0, tuning.manoeuvre_observer))[2],

@@ -76,7 +76,7 @@ class Mission(Section):
         0.5, "m", "Of the feet above the pad while following.", ge=0.2, le=100
     )
     approach_speed: float = key(2.5, "m/s", "Top speed relative to the goal.", gt=0, le=20)
-    descent_speed: float = key(0.45, "m/s", "Relative to the deck.", ge=0.25, le=1.2)
+    descent_speed: float = key(0.42, "m/s", "Relative to the deck.", ge=0.25, le=1.2)
     funnel_radius: float = key(0.04, "m", "At the bottom.", gt=0, le=1)
     funnel_slope: float = key(0.15, "", "Radius gained per unit of height.", ge=0, le=5)
     aim_radius: float = key(

@@ -41,6 +41,9 @@ class Tuning(Section):
     force_observer: float = _bandwidth("Observer of position, velocity and disturbance.", 0.1)
     force_trend: float = _bandwidth("Its slow pole, for the disturbance's rate.")
     gust_observer: float = _bandwidth("Added to it in a wind that pushes with 4.5 m/s².")
+    lift_observer: float = key(
+        ..., "rad/s", "Smoothing of the vertical disturbance.", ge=0.1, le=50
+    )
     rate_observer: float = _bandwidth("Observer of attitude and body rates.", 0.1)
     torque_observer: float = _bandwidth("Its slow pole, for the angular disturbance.", 0.1)
     target_observer: float = _bandwidth("Observer of the target, up to acceleration.", 0.1)
@@ -68,15 +71,16 @@ class Tuning(Section):
     )
 
     def paced(self, agility: float) -> Self:
-        """These gains for an airframe of this agility (rad/s^3), by stretching time.
+        """These gains for an airframe of this agility (rad/s^3).
 
         The torque that noise and manoeuvres ask for falls with the fourth power of the pace.
         """
-        if agility >= self.agility:
-            return self
-        pace = (agility / self.agility) ** 0.25
+        return self if agility >= self.agility else self.stretched((agility / self.agility) ** 0.25)
+
+    def stretched(self, pace: float) -> Self:
+        """These gains with roll and pitch running `pace` times as fast."""
         changes = {name: getattr(self, name) * pace**power for name, power in _PACED.items()}
-        return self.model_copy(update=changes | {"agility": agility})
+        return self.model_copy(update=changes)
 
     @model_validator(mode="after")
     def _refuse_unstable(self) -> Self:

@@ -26,6 +26,7 @@ RANGES = {
     "force_observer": (3.0, 50.0),
     "force_trend": (1.0, 30.0),
     "gust_observer": (10.0, 50.0),
+    "lift_observer": (1.0, 30.0),
     "rate_observer": (10.0, 150.0),
     "torque_observer": (1.0, 30.0),
     "target_observer": (3.0, 40.0),
@@ -51,7 +52,7 @@ def search(
     seconds: float,
     pool: Executor,
     on_generation: Callable[[float], None],
-    spread: float = 0.2,
+    spread: float = 0.12,
 ) -> tuple[Tuning, int]:
     """The best gains found from `config.tuning`, and how many generations fitted in `seconds`.
 

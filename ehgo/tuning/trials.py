@@ -18,10 +18,18 @@ SETTLING = 4.0  # s at the start of a trial that are not scored
 _FAILED = 30.0  # the cost of a crash
 _SHARPNESS = 8  # of the norm that stands in for the worst case
 
+_HOVERING = {"plant.start": (0.0, 0.0, -0.7), "plant.battery_life": 600.0}
+_NEVER_SATISFIED = {
+    "mission.land": True,
+    "mission.land_at": 0.0,
+    "mission.aim_radius": 1e-4,
+    "mission.patience": 1e4,
+}
 # The scenario behind each kind of trial, and a start that needs no approach.
 _SETTINGS: dict[str, tuple[str, dict[str, Any]]] = {
     "smooth": ("track", {"plant.start": (2.0, 2.0, -1.0)}),
-    "abrupt": ("arena", {"plant.start": (0.0, 0.0, -0.7), "plant.battery_life": 600.0}),
+    "abrupt": ("arena", _HOVERING),
+    "go-arounds": ("arena", _HOVERING | _NEVER_SATISFIED),
     "gusts": ("figure8", {"wind.speed": 8.5}),
 }
 
@@ -46,17 +54,17 @@ def trials_for(config: Config) -> list[Trial]:
     """Smooth and abrupt targets and gusts, on the aircraft as believed and as it may be."""
     lag, mass = config.vehicle.rotor_time_constant, config.vehicle.mass
     slow = {"plant.rotor_time_constant": 2.1 * lag}
-    late = {"plant.extra_command_delay": 0.02}
+    late = {"plant.extra_command_delay": 0.025}
     stale = {"plant.extra_command_delay": 0.005, "plant.extra_attitude_delay": 0.005}
     sluggish = stale | {
         "plant.mass": 1.15 * mass,
-        "plant.inertia_scale": 1.15,
+        "plant.inertia_scale": 1.2,
         "plant.thrust_scale": 0.9,
-        "plant.rotor_time_constant": 1.3 * lag,
+        "plant.rotor_time_constant": 1.4 * lag,
     }
     twitchy = stale | {
         "plant.mass": 0.85 * mass,
-        "plant.inertia_scale": 0.85,
+        "plant.inertia_scale": 0.8,
         "plant.thrust_scale": 1.1,
         "plant.rotor_time_constant": 0.7 * lag,
     }
@@ -65,19 +73,20 @@ def trials_for(config: Config) -> list[Trial]:
     # A config that names its output is tuned for it alone.
     rates = {"link.output": config.link.output or "rates"}
     return [
-        Trial("smooth target", "smooth", 0.009, 1.0),
-        Trial("smooth, rotors twice as slow", "smooth", 0.02, 1.7, slow),
-        Trial("smooth, 20 ms more delay", "smooth", 0.02, 1.7, late),
+        Trial("smooth target", "smooth", 0.0085, 1.0),
+        Trial("smooth, rotors twice as slow", "smooth", 0.016, 1.7, slow),
+        Trial("smooth, 25 ms more delay", "smooth", 0.014, 1.3, late),
         Trial(
-            "smooth, cameras 20 ms later", "smooth", 0.05, 1.7, {"plant.extra_position_delay": 0.02}
+            "smooth, cameras 20 ms later", "smooth", 0.02, 1.3, {"plant.extra_position_delay": 0.02}
         ),
         Trial("abrupt target", "abrupt", 0.085, math.inf),
         Trial("abrupt, heavy and weak", "abrupt", 0.1, math.inf, sluggish),
         Trial(
-            f"abrupt, {rates['link.output']}, 20 ms more", "abrupt", 0.08, math.inf, rates | late
+            f"abrupt, {rates['link.output']}, 25 ms more", "abrupt", 0.08, math.inf, rates | late
         ),
         Trial("sharp corners, heavy and weak", "abrupt", 0.2, math.inf, sluggish | sharp),
         Trial("abrupt, with faults", "abrupt", 0.1, math.inf, faults),
+        Trial("go-arounds, heavy and weak", "go-arounds", 0.04, math.inf, sluggish),
         Trial("gusts, 8.5 m/s", "gusts", 0.028, 2.0),
         Trial("gusts, heavy and weak", "gusts", 0.036, 2.0, sluggish),
         Trial("gusts, light and strong", "gusts", 0.036, 2.5, twitchy),
@@ -94,22 +103,26 @@ def trial_config(config: Config, trial: Trial, seconds: float, seed: int) -> Con
     )
     mission = {"mission.land": False, "mission.takeoff_at": 0.0, "mission.track_at": 0.0}
     return override(
-        theirs, {**start, **mission, "mission.duration": SETTLING + seconds, **trial.changes}
+        theirs, {**mission, **start, "mission.duration": SETTLING + seconds, **trial.changes}
     )
 
 
 def fly_trial(config: Config, tuning: Tuning) -> Result:
-    flight = simulate(config.model_copy(update={"tuning": tuning}))
+    flight = simulate(config.model_copy(update={"tuning": tuning}), config.mission.duration)
     log, scored = flight.log, slice(round(SETTLING / DT), None)
-    if flight.score.outcome != "completed" or log.truth is None:
+    finished = ("landed", "timeout") if config.mission.land else ("completed",)
+    if (
+        log.truth is None
+        or flight.score.outcome not in finished
+        or len(log.times) < 1.5 * scored.start
+    ):
         return Result(math.inf, math.inf)
-    truth = log.truth[scored]
-    wanted, believed = (
-        true_reference(config, log.inputs[scored], truth),
-        log.outputs["reference"][scored],
-    )
+    truth, outputs = log.truth[scored], log.outputs[scored]
+    believed = outputs["reference"]
+    # A descent has no true reference, so only the feedback is judged.
+    wanted = believed if config.mission.land else true_reference(config, log.inputs[scored], truth)
     parts = math.hypot(_rms(believed - wanted), _rms(truth["position"] - believed))
-    return Result(_rms(truth["position"] - wanted), chatter(config, log.outputs[scored]), parts)
+    return Result(_rms(truth["position"] - wanted), chatter(config, outputs), parts)
 
 
 def _rms(errors: NDArray[np.float64]) -> float:
@@ -121,7 +134,8 @@ def cost(trials: list[Trial], results: list[Result], chatter_limit: float) -> fl
     errors, excess = [], 0.0
     for trial, result in zip(trials, results, strict=True):
         # Two errors that cancel on one path would add up on another.
-        errors.append(min(max(result.error, result.parts) / trial.allowed_error, _FAILED))
+        error = result.error if trial.changes else max(result.error, result.parts)
+        errors.append(min(error / trial.allowed_error, _FAILED))
         if math.isfinite(result.chatter):
             excess += math.log(max(result.chatter / (trial.allowed_chatter * chatter_limit), 1.0))
     return float(np.mean(np.power(errors, _SHARPNESS)) ** (1 / _SHARPNESS) * (1 + 4 * excess))

@@ -1,0 +1,69 @@
+"""Before and after, as rows for the terminal and the report, and as JSON."""
+
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ehgo.report.page import Page
+from ehgo.tuning.run import Tuned, Verdict
+from ehgo.tuning.trials import Result
+
+COLUMNS = ("", "Before", "After")
+
+
+def headline(tuned: Tuned) -> str:
+    if not tuned.after.flies:
+        return "No gains were found that fly every trial. Check the vehicle, noise and delays."
+    if tuned.after is tuned.before:
+        return "Nothing better was found, so the gains are unchanged."
+    return f"The cost fell from {tuned.before.cost:.2f} to {tuned.after.cost:.2f}."
+
+
+def figure_rows(tuned: Tuned) -> list[tuple[str, str, str]]:
+    """Each trial's RMS error and chatter, then the margins."""
+    both = tuned.before, tuned.after
+    rows = [
+        (trial.name, _cell(before), _cell(after))
+        for trial, before, after in zip(tuned.trials, *(side.results for side in both), strict=True)
+    ]
+    gains = [f"+{v.margins.gain_up_db:.1f} / -{v.margins.gain_down_db:.1f} dB" for v in both]
+    delays = [f"{1000 * v.margins.delay_s:.0f} ms" for v in both]
+    return [*rows, ("gain margin", gains[0], gains[1]), ("delay margin", delays[0], delays[1])]
+
+
+def as_json(tuned: Tuned) -> dict[str, Any]:
+    def side(verdict: Verdict) -> dict[str, Any]:
+        trials = {
+            trial.name: {"tracking_rms_m": _finite(r.error), "motor_chatter": _finite(r.chatter)}
+            for trial, r in zip(tuned.trials, verdict.results, strict=True)
+        }
+        return {"cost": verdict.cost, "margins": asdict(verdict.margins), "trials": trials}
+
+    return {
+        "tuning": tuned.after.tuning.model_dump(),
+        "before": side(tuned.before),
+        "after": side(tuned.after),
+        "generations": tuned.generations,
+    }
+
+
+def write_tuning_report(path: Path, name: str, tuned: Tuned) -> None:
+    page = Page(f"Tuning for {name}", "Simulated flights")
+    page.verdict("Tuned" if tuned.after.flies else "Not tuned", headline(tuned), tuned.after.flies)
+    page.heading("RMS error and chatter")
+    page.table(COLUMNS, figure_rows(tuned))
+    page.heading("Gains")
+    before, after = tuned.before.tuning.model_dump(), tuned.after.tuning.model_dump()
+    page.table(COLUMNS, [(key, before[key], after[key]) for key in after])
+    page.write(path)
+
+
+def _cell(result: Result) -> str:
+    if not math.isfinite(result.error):
+        return "crashed"
+    return f"{100 * result.error:.2f} cm, {100 * result.chatter:.1f}%"
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
