@@ -22,9 +22,10 @@ def lead(lag, wanted):
 
 
 def plain_law(config, state, before):
-    """Squared rotor speeds from the core's estimates and reference, while no limit acts."""
+    """Squared rotor speeds from the core's estimates and reference. None if a limit acts."""
     tuning, vehicle, mission = config.tuning, config.vehicle, state["mission"]
-    inertia, lag = np.array(vehicle.inertia), vehicle.rotor_time_constant
+    believed, lag = np.array(vehicle.inertia), vehicle.rotor_time_constant
+    inertia = believed / (1 + FLAT * state["torque_error"])
     mass = vehicle.mass / (1 + state["thrust_error"])
     body = Rotation.from_quat(state["attitude"], scalar_first=True).as_matrix()
     p, v, sigma, sigma_dot = state["translation"]["x"]
@@ -36,8 +37,12 @@ def plain_law(config, state, before):
     gamma_1, gamma_2 = bandwidth**2, 2 * ratio * bandwidth
     size = np.linalg.norm(p_r - p) / tuning.error_bound
     a = G * E_Z - state["thrust"] / mass * body[:, 2] + sigma
+    smoothed, smoothed_rate = state["lift"][:2]  # the vertical disturbance, less drag
+    sigma, sigma_dot = [*sigma[:2], smoothed - tuning.drag * v[2]], [*sigma_dot[:2], smoothed_rate]
     u = a_r + gamma_1 * (p_r - p) * np.tanh(size) / size + gamma_2 * (v_r - v) - sigma - G * E_Z
     u_dot = j_r + gamma_1 * (v_r - v) + gamma_2 * (a_r - a) - (sigma_dot - tuning.drag * a_r)
+    if -u[2] < 0.7 * G:  # the core gives up sideways push when lift is short
+        return None
 
     def turning(change):
         return FLAT * (body.T @ np.cross(u, change)) / (u @ u)
@@ -49,7 +54,7 @@ def plain_law(config, state, before):
     rates[2] = tuning.yaw_bandwidth / 2 * np.angle(np.exp(1j * (mission["heading"] - twist)))
 
     beta_2 = np.array([tuning.rate_gain, tuning.rate_gain, 2 * tuning.yaw_bandwidth])
-    tau = inertia * (beta_2 * (rates - omega) - angular_sigma) + np.cross(omega, inertia * omega)
+    tau = inertia * (beta_2 * (rates - omega) - angular_sigma) + np.cross(omega, believed * omega)
     snap, snap_command = mission["pursuit"][4:]
     tau += lead(lag, tuning.torque_lag) * FLAT * (tau + inertia * turning(snap) - state["torque"])
     tau = tuning.smoothing * tau + (1 - tuning.smoothing) * before["torque_feedback"]
@@ -57,8 +62,9 @@ def plain_law(config, state, before):
 
     thrust_lead = lead(lag, tuning.thrust_lag)
     soon = lag / (1 + thrust_lead)
-    v_f = -mass * (u + soon * u_dot)[2] / (body @ (E_Z + soon * np.cross(omega, E_Z)))[2]
-    v_f += thrust_lead * (v_f - state["thrust"])
+    force, down = -mass * (u + soon * u_dot), body @ (E_Z + soon * np.cross(omega, E_Z))
+    v_f = np.clip(force @ down, 0.8 * force[2] / down[2], 1.2 * force[2] / down[2])
+    v_f += before["thrust_trim"] + (thrust_lead + 0.7 * DT) * (v_f - state["thrust"])
     v_f = tuning.smoothing * v_f + (1 - tuning.smoothing) * before["thrust_command"]
     m = hexrotor_m(vehicle.arm, vehicle.torque_ratio)
     return np.linalg.pinv(m) @ [v_f, *tau] / vehicle.thrust_coefficient
@@ -69,10 +75,13 @@ def test_the_compiled_core_commands_what_the_equations_do(scenario):
     flight = fly(scenario, {"mission.duration": 15, "plant.start_heading": 150, "plant.mass": 2})
     outputs, states = rerun(flight.log, flight.log.inputs)
     free = np.flatnonzero(~outputs["saturated"] & (tilts(flight) < 35))
-    rows = free[free > 1000]
-    assert len(rows) > 300
-    plain = [plain_law(flight.log.config, states[row], states[row - 1]) for row in rows]
-    np.testing.assert_allclose(outputs["rotor_speeds"][rows, :6] ** 2, plain, rtol=1e-7)
+    compared = 0
+    for row in free[free > 1000]:
+        plain = plain_law(flight.log.config, states[row], states[row - 1])
+        if plain is not None:
+            np.testing.assert_allclose(outputs["rotor_speeds"][row, :6] ** 2, plain, rtol=1e-7)
+            compared += 1
+    assert compared > 300
 
 
 def vectors(bound):

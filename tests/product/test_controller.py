@@ -62,8 +62,9 @@ def test_it_takes_off_follows_and_lands_on_command(overrides, every):
 
 
 def test_commands_given_together_are_all_obeyed():
-    _, phases = fly(ehgo.make_controller("landing", NO_DELAY), {0: ["takeoff", "land"]}, 30)
-    assert phases[-2:] == ["descend", "landed"]
+    world, phases = fly(ehgo.make_controller("landing", NO_DELAY), {0: ["takeoff", "land"]}, 30)
+    assert phases[-1] == "landed"
+    assert world["history"]["touched_deck"]
 
 
 def test_it_follows_a_known_trajectory():

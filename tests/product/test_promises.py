@@ -32,6 +32,7 @@ COMMANDS = {
     "replay": f"LOG --csv --plot {READING}",
     "identify": f"LOG --mass {READING}",
     "sweep": f"SCENARIO --runs --workers --scheduler {FLIGHT}",
+    "tune": f"SCENARIO --chatter --generations --time-limit --seed {RUN}",
     "paper": f"--seed {RUN}",
 }
 
