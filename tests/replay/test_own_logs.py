@@ -69,9 +69,9 @@ def test_other_gains_see_the_commands_that_were_flown(tmp_path):
     np.testing.assert_allclose(new.mean(axis=0), old.mean(axis=0), atol=0.03)
     assert "path itself cannot change" in slower.estimates.limits[0]
     # Feedback gains change what would be commanded. Were that fed back, the estimates would move.
-    stiffer = replay(path, {"tuning.position_bandwidth": 9.0, "tuning.height_bandwidth": 9.0})
-    assert stiffer.difference.largest["rotor_speeds"] > 1.0
-    np.testing.assert_allclose(stiffer.estimates.rows["disturbance"][1000:], old, atol=1e-6)
+    softer = replay(path, {"tuning.position_bandwidth": 1.5, "tuning.height_bandwidth": 1.5})
+    assert softer.difference.largest["rotor_speeds"] > 1.0
+    np.testing.assert_allclose(softer.estimates.rows["disturbance"][1000:], old, atol=1e-6)
 
 
 def test_another_target_observer_changes_the_targets_estimate_alone(tmp_path):
