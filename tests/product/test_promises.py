@@ -43,6 +43,7 @@ JSON_KEYS = {
     "sitl --set mission.land=false --set mission.duration=0.5 --no-report": f"""{SCORE} disarmed
         notes log report""",
     "paper --no-report": "claims report",
+    "tune --generations 1 --no-report": "tuning before after generations file report",
     "init": "config params",
     "replay flight.ulg --no-report": """duration_s rotors identical first_difference_s
         largest_differences velocity_difference_mps mocap_offset_s findings limits assumptions
