@@ -51,10 +51,9 @@ def enter(params: Record, state: Record, phase: int) -> None:
         store(mission.height, (mission.rest_z - mission.reference[0, 2], 0.0, 0.0))
     elif phase == Phase.BLIND_DESCENT:
         mission.lifted = True
-        x = state.translation.x
-        store_row(
-            x, 2, (0.0, 0.0, x[2, 2] if before == Phase.TAKEOFF else -params.gains.drag * x[1, 2])
-        )
+        x, wind = state.translation.x, state.wind_push
+        vertical = x[2, 2] if before == Phase.TAKEOFF else -params.gains.drag * x[1, 2]
+        store_row(x, 2, (wind[0], wind[1], vertical))
         store(mission.blind_trim, row(state.rotation.x, 2))
     elif before == Phase.FLOOR_LANDING:
         stop = (stop[0], stop[1], min(stop[2], mission.rest_z - plan.approach_height))

@@ -7,7 +7,15 @@ rotor model needs no queue and every sample is simply that much older.
 from firmware_core import guards
 from firmware_core.calibration import effective_inertia
 from firmware_core.jit import kernel
-from firmware_core.observer import correct, predict, propagate, recall, restart, take_gain
+from firmware_core.observer import (
+    correct,
+    predict,
+    propagate,
+    recall,
+    restart,
+    restart_trend,
+    take_gain,
+)
 from firmware_core.records import DT, GRAVITY, MAX_AGE, STALE, Phase, Record
 from firmware_core.rotors import advance_rotors, assume_hover
 from firmware_core.vectors import (
@@ -42,6 +50,7 @@ from firmware_core.vectors import (
 MAX_MISSED_TICKS = 200
 _MOVING = 1e7  # spread of an unknown speed: a few m/s, over a millimetre's noise, squared
 _TREND_LIFE = 0.07  # s without samples after which a trend is no longer extrapolated
+_COASTING_SINK = 0.6  # m/s
 _STRONG_WIND = 4.5  # m/s^2 of horizontal disturbance
 _THRUST_MEMORY = 2.5  # s over which the thrust error is learnt
 _FALLBACK_AFTER = 0.035  # s without the autopilot's attitude
@@ -179,6 +188,9 @@ def _predict_target(params: Record, state: Record) -> None:
     if gate.gap > _TREND_LIFE:
         store_row(chain.x, 2, scale(row(chain.x, 2), 0.95))
         store_row(chain.x, 3, scale(row(chain.x, 3), 0.8))
+    if (gate.doubting or gate.gap > _TREND_LIFE) and chain.x[1, 2] > _COASTING_SINK:
+        # What falls stops dead on the floor. Never follow it down on a guess.
+        chain.x[1, 2], chain.x[2, 2], chain.x[3, 2] = _COASTING_SINK, 0.0, 0.0
     guards.age_gate(gate)
     if gate.gap > guards.RESTART_GAP:
         for order in range(1, 4):
@@ -272,6 +284,8 @@ def _screen(
         store_row(chain.x, 1, add(row(chain.x, 1), guards.drift(gate)))
         if norm(guards.drift(gate)) < 0.2:
             store(gate.shift, innovation)
+        else:  # the estimate was at fault, not the cameras
+            restart_trend(chain)
     return verdict, innovation
 
 

@@ -1,6 +1,8 @@
 """The mission: one transition function of named conditions."""
 
 from firmware_core import landing
+from firmware_core.clearance import clearance, deck_height
+from firmware_core.contact import feels_contact
 from firmware_core.entry import enter, restart_reference, rise_above_target
 from firmware_core.fence import admits, is_inside
 from firmware_core.jit import kernel
@@ -28,8 +30,6 @@ def update_mission(params: Record, state: Record, inputs: Record) -> None:
     mission = state.mission
     before, was_on_trajectory = mission.phase, mission.on_trajectory
     take_orders(params, state, inputs)
-    miss = min(landing.predicted_miss(params, state), 0.3)
-    mission.recent_miss = max(miss, params.plan.knobs[17] * mission.recent_miss)
     phase, reason = next_phase(params, state, inputs.command)
     if phase != before:
         mission.reason = reason
@@ -39,18 +39,7 @@ def update_mission(params: Record, state: Record, inputs: Record) -> None:
     if not is_flying(phase):
         return
 
-    if not mission.lifted and mission.phase_time > SPOOL_TIME and state.position_gate.gap == 0.0:
-        # The estimate alone would rise with the thrust, even on a tethered aircraft.
-        sample = state.position_gate.source.last[0, 2]
-        mission.lifted = max(sample + 0.006, state.translation.x[0, 2] + 0.01) < mission.rest_z
-    mission.rest_z += state.position_gate.shift[2]
-    if phase == Phase.BLIND_DESCENT and (
-        mission.overdue > 0.0 or state.translation.x[0, 2] > mission.rest_z
-    ):
-        mission.overdue += DT
-    if phase == Phase.DESCEND:
-        mission.dropping = mission.committed or landing.is_good_moment(params, state)
-        mission.committed = mission.committed or landing.past_return(params, state)
+    _note_progress(params, state)
     if follows_target(phase) and follows_target(before):
         new_goal = state.target_gate.moved or mission.on_trajectory != was_on_trajectory
     else:
@@ -61,6 +50,24 @@ def update_mission(params: Record, state: Record, inputs: Record) -> None:
         restart_reference(state)
         new_goal = True
     update_reference(params, state, new_goal)
+
+
+@kernel
+def _note_progress(params: Record, state: Record) -> None:
+    """The milestones inside a phase."""
+    mission, gate, z = state.mission, state.position_gate, state.translation.x[0, 2]
+    mission.rest_z += gate.shift[2]
+    if not mission.lifted and mission.phase_time > SPOOL_TIME and gate.gap == 0.0:
+        # The estimate alone would rise with the thrust, even on a tethered aircraft.
+        mission.lifted = max(gate.source.last[0, 2] + 0.006, z + 0.01) < mission.rest_z
+    if mission.phase == Phase.BLIND_DESCENT and (mission.overdue > 0.0 or z > mission.rest_z):
+        mission.overdue += DT
+    # With its peaks held, a swing through the centre does not pass for calm.
+    miss = min(landing.predicted_miss(params, state), 0.3)
+    mission.recent_miss = max(miss, 0.96 * mission.recent_miss)
+    if mission.phase == Phase.DESCEND:
+        mission.dropping = mission.committed or landing.is_good_moment(params, state)
+        mission.committed = mission.committed or landing.past_return(params, state)
 
 
 @kernel
@@ -98,7 +105,7 @@ def next_phase(params: Record, state: Record, command: int) -> tuple[int, int]:
         return (Phase.LANDED.value if down else phase), mission.reason
     if lost != fine:
         return (Phase.HANDOVER.value if params.rates_output else Phase.BLIND_DESCENT.value), lost
-    if landing.feels_contact(params, state):
+    if feels_contact(params, state):
         return Phase.LANDED.value, (mission.reason if phase == Phase.FLOOR_LANDING else fine)
     if phase == Phase.FLOOR_LANDING:
         called_off = mission.reason == Reason.OPERATOR and leaving == fine
@@ -125,7 +132,7 @@ def _next_cruising_phase(params: Record, state: Record, leaving: int) -> tuple[i
     phase, fine = mission.phase, Reason.NONE.value
     obstacle = _why_not_follow(params, state)
     if phase == Phase.GO_AROUND and obstacle == fine:
-        climbing = landing.clearance(params, state) < landing.RETRY_HEIGHT
+        climbing = clearance(params, state) < landing.RETRY_HEIGHT
         if mission.phase_time < (_LONG_GO_AROUND if climbing else 0.4):
             return phase, fine
     if leaving != fine:
@@ -141,10 +148,10 @@ def _next_cruising_phase(params: Record, state: Record, leaving: int) -> tuple[i
     if mission.on_trajectory:
         return Phase.TRACK.value, fine
     if not follows_target(phase):
-        above = landing.deck_height(params, state) > landing.RETRY_HEIGHT
+        above = deck_height(params, state) > landing.RETRY_HEIGHT
         return (Phase.TRACK.value if above else Phase.WAIT.value), fine
     arrived = norm(row(mission.offset, 0)) < 0.02 and mission.phase_time > 0.1
-    level = abs(landing.deck_height(params, state) - mission.height[0]) < 0.1
+    level = abs(deck_height(params, state) - mission.height[0]) < 0.1
     centred = mission.recent_miss < 0.8 * landing.funnel_width(params, state)
     if mission.intent == Command.LAND and arrived and level and centred and _sees_both(state):
         return Phase.DESCEND.value, fine
@@ -156,13 +163,11 @@ def _next_cruising_phase(params: Record, state: Record, leaving: int) -> tuple[i
 @kernel
 def _may_descend(params: Record, state: Record, staying: bool) -> bool:
     mission = state.mission
-    missed_the_deck = landing.deck_height(params, state) < -0.2 or mission.height[0] < -0.6
+    missed_the_deck = deck_height(params, state) < -0.2 or mission.height[0] < -0.6
     if missed_the_deck or state.target_gate.gap > _LOST:
         return False
     if mission.committed:
-        return (
-            landing.predicted_miss(params, state) < 0.3 or landing.clearance(params, state) > -0.03
-        )
+        return landing.predicted_miss(params, state) < 0.3 or clearance(params, state) > -0.03
     wanted = staying and mission.intent == Command.LAND and not mission.on_trajectory
     in_funnel = landing.predicted_miss(params, state) < landing.funnel_width(params, state)
     clear = _sees_both(state) and _why_not_follow(params, state) == Reason.NONE

@@ -7,7 +7,7 @@ discrete chain; forward Euler diverges at the paper's gains.
 
 from firmware_core.jit import kernel
 from firmware_core.records import DT, HISTORY, Record
-from firmware_core.vectors import ZERO, Quat, Vec, add_scaled, row, store_row
+from firmware_core.vectors import ZERO, Quat, Vec, add_scaled, row, saturate, store_row
 
 Gain = Quat  # one number per row of the chain
 
@@ -108,3 +108,10 @@ def restart(chain: Record, value: Vec, rate_spread: float) -> None:
     store_row(chain.x, 0, value)
     chain.spread[0, 0] = 1.0
     chain.spread[1, 1] = rate_spread
+
+
+@kernel
+def restart_trend(chain: Record) -> None:
+    """Forget the last row, and bound the one before it, after an estimate has run away."""
+    store_row(chain.x, 2, saturate(row(chain.x, 2), 3.0))
+    store_row(chain.x, 3, ZERO)

@@ -190,7 +190,6 @@ PLAN = layout(
     "funnel_slope",
     "aim_radius",
     "patience",
-    vector("knobs", 20),
     "touchdown_tilt",  # rad
     "battery_reserve",
     "excitation",

@@ -4,14 +4,9 @@ When the goal changes, the offset takes up the whole difference, so position, ve
 acceleration stay continuous and the aircraft never lurches.
 """
 
+from firmware_core.height import CLIMB_SPEED, advance_height
 from firmware_core.jit import kernel
-from firmware_core.landing import (
-    RETRY_HEIGHT,
-    braking_needed,
-    deck_height,
-    steady_foot_drop,
-    update_aim,
-)
+from firmware_core.landing import update_aim
 from firmware_core.observer import shift_columns
 from firmware_core.phases import follows_target
 from firmware_core.pursuit import closing, pursue, start_pursuit
@@ -21,8 +16,6 @@ from firmware_core.vectors import (
     Vec,
     add,
     add_scaled,
-    clamp,
-    dot,
     horizontal,
     limit,
     norm,
@@ -37,9 +30,7 @@ Goal = tuple[Vec, Vec, Vec, Vec]  # position, velocity, acceleration, jerk
 
 SPOOL_TIME = 0.6  # s
 BRAKING = 2.5  # m/s^2 with which an offset is closed
-_CLIMB_SPEED = 1.0  # m/s
 _DIVE_SPEED = 1.6  # m/s
-_FLOOR_SPEED = 0.4  # m/s
 _REACH = (0.15, 0.6)  # m and m/s
 _FADE = 5.0  # rad/s, the triple pole with which the last of an offset fades
 
@@ -55,7 +46,7 @@ def update_reference(params: Record, state: Record, new_goal: bool) -> None:
     """Advance `mission.reference` one tick."""
     mission = state.mission
     reference, offset = mission.reference, mission.offset
-    _advance_height(params, state)
+    advance_height(params, state)
     update_aim(params, state)
     chasing = follows_target(mission.phase) and not mission.on_trajectory
     if chasing and not (new_goal or params.paper_law):
@@ -130,40 +121,6 @@ def _goal(params: Record, state: Record) -> Goal:
 
 
 @kernel
-def _advance_height(params: Record, state: Record) -> None:
-    mission, plan = state.mission, params.plan
-    height, climb, _ = vec(mission.height)
-    # A tilted aircraft that changes its lift is pushed sideways too.
-    strongest = plan.knobs[8] / (
-        1.0 + plan.knobs[9] * dot(vec(state.wind_push), vec(state.wind_push))
-    )
-    run_up = plan.descent_speed**2 / (2.0 * strongest)
-    if mission.committed and climb > -0.5 * plan.descent_speed:
-        # It touched while breaking off. Climbing on would only make it bounce.
-        height, climb = min(height, deck_height(params, state)), -plan.descent_speed
-    if mission.phase == Phase.DESCEND and mission.dropping:
-        wanted = -plan.descent_speed
-    elif mission.phase == Phase.DESCEND:
-        ledge = plan.knobs[5] + run_up + steady_foot_drop(params, state)
-        wanted = clamp(2.0 * strongest * (ledge - height), -plan.descent_speed, 0.3)
-    elif mission.phase == Phase.FLOOR_LANDING:
-        aside = norm(horizontal(row(mission.offset, 0))) < 0.3
-        wanted = -clamp(0.6 * height, _FLOOR_SPEED, _CLIMB_SPEED) if aside else 0.0
-    elif mission.phase == Phase.GO_AROUND:
-        retry = 1.5 * RETRY_HEIGHT + steady_foot_drop(params, state)
-        wanted = clamp(2.0 * strongest * (retry - height), -0.3, 0.5)
-    else:
-        wanted = clamp(3.0 * (plan.approach_height - height), -0.5, 0.7)
-    acceleration = clamp(12.0 * (wanted - climb), -strongest, strongest)
-    if follows_target(mission.phase) and not mission.dropping and climb < 0.25:
-        braking = braking_needed(params, state)
-        acceleration = max(acceleration, braking) if braking > 0.0 else acceleration
-    mission.height[0] = height + DT * (climb + 0.5 * DT * acceleration)
-    mission.height[1] = climb + DT * acceleration
-    mission.height[2] = acceleration
-
-
-@kernel
 def _fade_offset(offset: Record, top_speed: float) -> Vec:
     """Steer the offset to zero under speed, acceleration and jerk limits. Returns the jerk."""
     position, velocity, acceleration = row(offset, 0), row(offset, 1), row(offset, 2)
@@ -171,7 +128,7 @@ def _fade_offset(offset: Record, top_speed: float) -> Vec:
         return ZERO
     gain, braking = _FADE / 2.5, BRAKING
     across = limit(closing(horizontal(position), gain, braking), top_speed)
-    vertical = limit(closing((0.0, 0.0, position[2]), gain, braking), _CLIMB_SPEED)
+    vertical = limit(closing((0.0, 0.0, position[2]), gain, braking), CLIMB_SPEED)
     wanted = limit(scale(add(add(across, vertical), velocity), -_FADE), BRAKING)
     jerk = limit(scale(sub(wanted, acceleration), 3.0 * _FADE), 12.0)
     mean_acceleration = add_scaled(acceleration, jerk, 0.5 * DT)

@@ -36,6 +36,7 @@ from firmware_core.vectors import (
 )
 
 _BLIND_SINK = 0.5  # m/s
+_BLIND_LEAN = 2.0  # m/s^2, 12 degrees, to shed speed and hold off the last known wind
 _BLIND_LAST_THRUST = 0.6  # share of the weight carried when a blind descent ends
 
 
@@ -93,7 +94,7 @@ def _demand(params: Record, state: Record, inputs: Record) -> tuple[float, Vec, 
 
 @kernel
 def _descend_blind(params: Record, state: Record) -> tuple[float, Vec, Vec]:
-    """Level, and sinking by dead reckoning until that says the floor is reached.
+    """All but level, and sinking by dead reckoning until that says the floor is reached.
 
     Dead reckoning can be metres out, so the thrust then fades slowly enough to cushion a fall.
     """
@@ -105,7 +106,9 @@ def _descend_blind(params: Record, state: Record) -> tuple[float, Vec, Vec]:
     # On a sloping floor the observer would wind up until it tipped the aircraft over.
     trim = vec(mission.blind_trim)
     store_row(state.rotation.x, 2, add(trim, saturate(sub(row(state.rotation.x, 2), trim), 3.0)))
-    wanted = (0.0, 0.0, min(sinking - GRAVITY, -1.0))
+    braking = horizontal(add_scaled(row(x, 2), row(x, 1), 1.5))
+    lean = limit(scale(braking, -1.0), _BLIND_LEAN * clamp(1.0 - mission.overdue / 3.0, 0.0, 1.0))
+    wanted = (lean[0], lean[1], min(sinking - GRAVITY, -1.0))
     return follow_thrust(params, state, wanted, ZERO, params.gains.tilt_limit)
 
 

@@ -49,9 +49,8 @@ def tune(
     def on_generation(cost: float) -> None:
         costs.append(cost)
         if len(costs) % _PROGRESS_PERIOD == 0:
-            say(
-                f"Generation {len(costs)} of {generations}: cost {min(costs[-_PROGRESS_PERIOD:]):.2f}"
-            )
+            best = min(costs[-_PROGRESS_PERIOD:])
+            say(f"Generation {len(costs)} of {generations}: cost {best:.2f}")
 
     folder = new_run_folder(out, f"tune-{config.name}")
     announce_compiling(fly)

@@ -16,7 +16,6 @@ from firmware_core.script import SCRIPT
 FOOT_SPREAD = 0.6  # of the rotors' reach
 _IDLE_FORCE = 0.05  # of a rotor's share of the weight
 _BRAKING = (0.08, 0.3)  # s and 1, times the jerk limit
-KNOBS = [0.06, 0.19, 0.15, 0.012, 1.0, 0.07, 1.25, 2.2, 2.0, 0.1, 0.5, 0.7, 0.015, 1.0, 0.1, 0.05, 1000.0, 0.96, 0.08, 0.03]  # fmt: skip
 _QUICK_ROTORS = 0.05  # s; quicker ones do not make up for a lack of torque
 
 
@@ -151,7 +150,6 @@ def _fill_plan(plan: Record, config: Config, airborne: bool) -> None:
         plan,
         **{name: getattr(mission, name) for name in plan.dtype.names if hasattr(mission, name)},
         touchdown_tilt=math.radians(config.limits.touchdown_tilt),
-        knobs=KNOBS,
         battery_reserve=config.limits.battery_reserve,
         fence_low=(north - length / 2, east - width / 2, -height),
         fence_high=(north + length / 2, east + width / 2, 0.0 if fence.size else math.inf),

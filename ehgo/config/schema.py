@@ -98,7 +98,7 @@ class Limits(Section):
     """What the controller will not exceed, or believe."""
 
     tilt: float = key(60.0, "deg", "Greatest commanded tilt.", ge=5, le=70)
-    touchdown_tilt: float = key(24.0, "deg", "Greatest commanded tilt at contact.", ge=5, le=70)
+    touchdown_tilt: float = key(20.0, "deg", "Greatest commanded tilt at contact.", ge=5, le=70)
     battery_reserve: float = key(0.2, "", "Charge at which it lands.", ge=0, le=0.9)
     position_jump: float = key(0.025, "m", "A greater jump between samples is a spike.", gt=0)
     attitude_jump: float = key(15.0, "deg", "The same for attitude.", gt=0, le=180)

@@ -87,7 +87,7 @@ def trials_for(config: Config) -> list[Trial]:
         Trial("sharp corners, heavy and weak", "abrupt", 0.2, math.inf, sluggish | sharp),
         Trial("abrupt, with faults", "abrupt", 0.1, math.inf, faults),
         Trial("go-arounds, heavy and weak", "go-arounds", 0.04, math.inf, sluggish),
-        Trial("gusts, 8.5 m/s", "gusts", 0.028, 2.0),
+        Trial("gusts, 8.5 m/s", "gusts", 0.026, 2.2),
         Trial("gusts, heavy and weak", "gusts", 0.036, 2.0, sluggish),
         Trial("gusts, light and strong", "gusts", 0.036, 2.5, twitchy),
     ]
