@@ -47,7 +47,8 @@ class _Solution:
 
 def band_passed(rows: Array, band: tuple[float, float]) -> Array:
     sections = signal.butter(3, band, "bandpass", fs=1.0 / DT, output="sos")
-    return np.asarray(signal.sosfiltfilt(sections, rows, axis=0))
+    # The default padding would turn the noise of the last sample into a step.
+    return np.asarray(signal.sosfiltfilt(sections, rows, axis=0, padtype="even"))
 
 
 class Response:

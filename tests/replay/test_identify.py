@@ -68,8 +68,11 @@ def test_px4s_default_log_is_enough_and_its_throttle_curve_does_not_matter(tmp_p
     assert abs(np.nanmedian(replayed.estimates.rows["disturbance"][:, 2])) < 0.1
 
 
-def test_with_the_rates_output_torque_is_not_guessed(tmp_path):
-    result = identify(made.own_log(tmp_path / "flight.ulg", wrong(0.7, 1.3, link__output="rates")))
+@pytest.mark.parametrize("seed", [1, 2])
+def test_with_the_rates_output_torque_is_not_guessed(tmp_path, seed):
+    flown = wrong(0.7, 1.3, link__output="rates", seed=seed)
+    result = identify(made.own_log(tmp_path / "flight.ulg", flown))
+    assert result.dynamics.held_out["thrust"].explained > 0.85
     assert set(result.fitted_vehicle) == {"thrust_coefficient", "rotor_time_constant"}
     assert result.vehicle["rotor_time_constant"] == pytest.approx(1.3 * LAG, rel=0.15)
     assert "PX4 chose the torques" in result.not_excited["roll_effectiveness"]
