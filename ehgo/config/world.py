@@ -148,12 +148,12 @@ def _target_path(config: Config) -> NDArray[np.float64]:
     if target.file is None:
         return _made_up_path(target, config.fence, ticks, config.seed)
     track = _recording(target)
-    return targets.recording(np.arange(ticks) * DT, track.times, track.positions)
+    return targets.recording(np.arange(ticks, dtype=np.float64) * DT, track.times, track.positions)
 
 
 @functools.lru_cache(maxsize=8)
 def _made_up_path(target: Target, fence: Fence, ticks: int, seed: int) -> NDArray[np.float64]:
-    times = np.arange(ticks) * DT
+    times = np.arange(ticks, dtype=np.float64) * DT
     match target.kind:
         case "paper":
             return targets.paper(times)
