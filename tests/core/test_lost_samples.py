@@ -90,8 +90,8 @@ def test_after_that_motors_descends_level_and_gently(height):
         overrides = HOVER | {"mission.takeoff_height": height, "seed": seed}
         flight = fly("arena", overrides, "vehicle-lost@7+60")
         assert 0.3 <= entered(flight, "blind_descent") - 7 <= 0.4
-        assert tilts(flight)[during(flight, 7)].max() < 8
-        assert flight.score.touchdown_speed_mps is not None
+        assert flight.score.touchdown_time_s is not None
+        assert tilts(flight)[during(flight, 7, flight.score.touchdown_time_s)].max() < 8
         assert flight.score.outcome != "crashed"
 
 

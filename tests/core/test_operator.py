@@ -81,6 +81,13 @@ def test_down_lands_on_the_floor_clear_of_the_target():
     assert 0 < flight.score.motor_stop_delay_s <= 0.3
 
 
+@pytest.mark.parametrize("name", ["hold", "abort"])
+def test_down_can_be_called_off(name):
+    flight = commanded({0.5: "takeoff", 4: "down", 5: name}, 9)
+    assert phases(flight, 4) == ["floor_landing", "hold"]
+    assert not flight.world["history"]["touched"]
+
+
 @pytest.mark.parametrize(("name", "phase"), [("kill", "killed"), ("release", "handover")])
 def test_kill_and_release_act_at_once_and_are_final(name, phase):
     flight = commanded({0.5: "takeoff", 4: name, 4.05: "takeoff", 4.1: "hold"}, 4.3)
