@@ -122,5 +122,5 @@ def _held_out(pair: Array, usable: Mask) -> HeldOut:
     first, second = halves(usable)
     passed = {band: band_passed(pair, band) for band in _BANDS}
     scores = {band: explained(rows[first]) for band, rows in passed.items()}
-    band = next(band for band in _BANDS if scores[band] >= max(scores.values()) - 0.05)
+    band = next(band for band in _BANDS if scores[band] >= max(scores.values()) - 0.02)
     return HeldOut(explained(passed[band][second]), band, *passed[band].T)
