@@ -12,6 +12,7 @@ from ehgo.logs.flight_log import FlightLog
 from firmware_core.records import DT, Phase, Reason, Record
 
 PAD_RADIUS = 0.3  # m
+_REST = 0.2  # s still on the pad; a deck that jerks later may shake the aircraft again
 WINDOW = 15.0  # s at the end of a flight over which tracking and chatter are scored
 
 REASONS = {
@@ -100,8 +101,7 @@ def _verdict(flight: FlightLog, world: Record) -> tuple[str, str]:
     cause = REASONS.get(Reason(flight.outputs["reason"][-1]), "")
     if history["motors_off_time"] >= 0 and surface["touching"]:
         aside = np.linalg.norm((motion["position"] - surface["position"])[:2])
-        sliding = np.linalg.norm(motion["velocity"] - surface["velocity"])
-        if history["touched"] and surface["on_deck"] and aside <= PAD_RADIUS and sliding < 0.15:
+        if surface["on_deck"] and aside <= PAD_RADIUS and history["rest_time"] >= _REST:
             if cause:
                 return "safe", f"on the pad, though not by plan: {cause}"
             return "landed", "at rest on the pad with the motors off"

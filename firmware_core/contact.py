@@ -1,8 +1,8 @@
 """Feeling that a surface carries the aircraft."""
 
 from firmware_core.clearance import clearance, foot_drop, foot_drop_rate, sink_rate
-from firmware_core.estimation import delivered
 from firmware_core.jit import kernel
+from firmware_core.model import delivered
 from firmware_core.phases import is_descending
 from firmware_core.records import DT, GRAVITY, Phase, Record
 from firmware_core.vectors import clamp

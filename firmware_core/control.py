@@ -7,8 +7,8 @@ has no singularity, and a lead term that cancels part of the rotors' lag.
 import math
 
 from firmware_core.calibration import effective_inertia
-from firmware_core.estimation import delivered, gyroscopic_torque, thrust_acceleration
 from firmware_core.jit import kernel
+from firmware_core.model import delivered, gyroscopic_torque, thrust_acceleration
 from firmware_core.records import DT, GRAVITY, Phase, Record
 from firmware_core.vectors import (
     ZERO,

@@ -81,8 +81,8 @@ def pursuit_gain(bandwidth: float, command_lag: float, rotor_lag: float) -> Arra
     model[:4, :4] = transition(4)
     model[:4, 4:] = np.outer(transition(5)[:4, 4], [1 + decay, 1 - decay]) / 2
     model[4, 4:] = decay, 1 - decay
-    lags = [[-((lag * bandwidth) ** 2), 1.0] for lag in (rotor_lag, command_lag)]
-    squares = np.roots([*np.convolve(*lags), 0.0, 0.0, 0.0, 1.0]).astype(complex)
+    rotor, command = ([-((lag * bandwidth) ** 2), 1.0] for lag in (rotor_lag, command_lag))
+    squares = np.roots([*np.convolve(rotor, command), 0.0, 0.0, 0.0, 1.0]).astype(complex)
     return _place(model, model[:, 5], np.exp(-bandwidth * np.sqrt(squares) * DT))
 
 

@@ -1,14 +1,14 @@
 """The paper's law: observers on the tracking errors, and Euler-angle feedback linearisation.
 
-With the target's chain in `estimation.py` these are its 30 states. The roll reference and its
+With the target's chain in `target_observer.py` these are its 30 states. The roll reference and its
 rate carry the opposite sign to the printed ones, which do not satisfy -(v_f/m) R3 = u_t.
 """
 
 import math
 
 from firmware_core.control import limit_thrust
-from firmware_core.estimation import gyroscopic_torque, thrust_acceleration
 from firmware_core.jit import kernel
+from firmware_core.model import gyroscopic_torque, thrust_acceleration
 from firmware_core.observer import correct, predict, restart
 from firmware_core.records import GRAVITY, Record
 from firmware_core.vectors import (

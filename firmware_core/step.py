@@ -5,12 +5,14 @@ import math
 from firmware_core import landing
 from firmware_core.calibration import calibrate_torque, effective_inertia
 from firmware_core.control import MAX_TILT_RATE, default_law, follow_thrust
-from firmware_core.estimation import delivered, observe, total_disturbance
+from firmware_core.estimation import observe
 from firmware_core.jit import kernel
 from firmware_core.mission import BLIND_FADE_TIME, update_mission
+from firmware_core.model import delivered
 from firmware_core.observer import recall
 from firmware_core.paper_law import paper_law
 from firmware_core.phases import is_descending, is_flying
+from firmware_core.position_observer import total_disturbance
 from firmware_core.records import GRAVITY, MAX_ROTORS, Phase, Record
 from firmware_core.reference import SPOOL_TIME
 from firmware_core.rotors import allocate

@@ -67,6 +67,7 @@ HISTORY = layout(
     vector("touchdown_miss"),
     "touchdown_speed",
     "touchdown_tilt",
+    "rest_time",  # s spent still on the deck with the motors off
     "hardest_contact",
     "max_tilt",
     "least_upright",  # its cosine

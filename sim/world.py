@@ -36,6 +36,7 @@ from sim.records import STEP
 
 CRASH_SPEED = 1.5  # m/s
 CRASH_TILT = math.radians(30.0)
+_AT_REST = 0.15  # m/s
 _CONTACT_SUBSTEPS = 5
 
 
@@ -177,6 +178,9 @@ def _note_flight(world: Record, commands: Record, time: float) -> None:
         history.motors_off_time = -1.0
     elif history.motors_off_time < 0.0:
         history.motors_off_time = time
+    elif world.surface.on_deck and history.touched:
+        sliding = norm(sub(vec(world.motion.velocity), vec(world.surface.velocity)))
+        history.rest_time += STEP if sliding < _AT_REST else 0.0
 
 
 @kernel
