@@ -13,7 +13,6 @@ from firmware_core import design
 from firmware_core.records import GRAVITY, PAPER_GAINS, PARAMS, Record, new
 from firmware_core.script import SCRIPT
 
-FOOT_SPREAD = 0.6  # of the rotors' reach
 _IDLE_FORCE = 0.05  # of a rotor's share of the weight
 _BRAKING = (0.08, 0.3)  # s and 1, times the jerk limit
 _QUICK_ROTORS = 0.05  # s; quicker ones do not make up for a lack of torque
@@ -81,7 +80,7 @@ def _fill_airframe(airframe: Record, vehicle: Vehicle) -> None:
         rotor_decay=decay,
         rotor_mean_decay=mean_decay,
         leg_height=vehicle.leg_height,
-        foot_radius=FOOT_SPREAD * vehicle.reach,
+        foot_radius=vehicle.stance,
         tilt_lever=(mix[:, 0] / np.hypot(mix[:, 1], mix[:, 2]).clip(1e-9)).min(),
         effectiveness=vehicle.effectiveness,
         allocation=mix,

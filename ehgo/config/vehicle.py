@@ -45,6 +45,13 @@ class Vehicle(Section):
     rotor_time_constant: float = key(0.059, "s", "Lag of a rotor's speed.", ge=0.001, le=0.5)
     rotor_speed_max: float = key(640.4, "rad/s", "At full throttle.", gt=0, le=1e5)
     leg_height: float = key(0.0, "m", "From the centre of mass down to the feet.", ge=0, le=2)
+    foot_radius: float | None = key(
+        None,
+        "m",
+        "Centre to foot; unset for 0.6 of `arm`, or 1.2 of `leg_height` if more.",
+        ge=0.005,
+        le=5,
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -75,6 +82,11 @@ class Vehicle(Section):
     @property
     def allocation(self) -> NDArray[np.float64]:
         return np.asarray(np.linalg.pinv(self.effectiveness), np.float64)
+
+    @property
+    def stance(self) -> float:
+        """`foot_radius` (m), or a gear wide enough for its height."""
+        return self.foot_radius or max(0.6 * self.reach, 1.2 * self.leg_height)
 
     @property
     def reach(self) -> float:

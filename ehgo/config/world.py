@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ehgo.config.build import FOOT_SPREAD, fill
+from ehgo.config.build import fill
 from ehgo.config.load import override
 from ehgo.config.schema import FAULT_KINDS, Config, Fence, Target, parse_fault
 from ehgo.readers.tracks import Track, read_track
@@ -195,7 +195,7 @@ def _fill_body(body: Record, config: Config) -> None:
         ground_effect_radius=0.65 * vehicle.reach * plant.ground_effect,
         rotor_height=max(0.6 * vehicle.reach, vehicle.leg_height),
         leg_height=vehicle.leg_height,
-        foot_radius=FOOT_SPREAD * vehicle.reach,
+        foot_radius=vehicle.stance,
         friction=plant.friction,
         battery_life=plant.battery_life or math.inf,
         battery_sag=plant.battery_sag,
