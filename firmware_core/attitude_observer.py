@@ -13,13 +13,17 @@ from firmware_core.observer import (
     take_gain,
 )
 from firmware_core.records import DT, STALE, Record
-from firmware_core.samples import lateness
+from firmware_core.samples import camera_age, lateness
 from firmware_core.vectors import (
     ZERO,
     Quat,
     Vec,
+    add_scaled,
     blend,
+    clamp,
     divide,
+    dot,
+    horizontal,
     norm,
     normalised,
     quat,
@@ -35,6 +39,7 @@ from firmware_core.vectors import (
 )
 
 _FALLBACK_AFTER = 0.035  # s without the autopilot's attitude
+_MOST_LAG = 0.06  # s
 _POSE_DISAGREEMENT = 0.45  # rad between the two attitudes: the cameras have flipped the body
 
 
@@ -70,13 +75,29 @@ def correct_attitude(params: Record, state: Record, inputs: Record) -> bool:
     misalignment = vec(state.mocap_misalignment)
     if state.autopilot_gap > _FALLBACK_AFTER:
         if gate.gap > 0.0:
-            return _offer_attitude(params, state, turned(pose, scale(misalignment, -1.0)), age)
+            return _offer_attitude(
+                params, state, turned(pose, scale(misalignment, -1.0)), camera_age(state, age)
+            )
         return True
     disagreement = _attitude_innovation(params, state, pose, age)
     if norm(disagreement) > _POSE_DISAGREEMENT:
         return False
     store(state.mocap_misalignment, blend(misalignment, disagreement, 0.01))
+    if state.mission.lifted and gate.tracked > 0.1:
+        _learn_camera_lag(params, state, sub(disagreement, misalignment), age)
     return True
+
+
+@kernel
+def _learn_camera_lag(params: Record, state: Record, disagreement: Vec, age: float) -> None:
+    """A pose that is older than it says trails the autopilot's attitude while the body turns.
+
+    The cameras' stream has no time stamps, and 15 ms of error would set the position loop swaying.
+    """
+    rates = horizontal(recall(state.rotation, lateness(params, age))[1])
+    unexplained = add_scaled(disagreement, rates, state.camera_lag)
+    change = -0.02 * dot(unexplained, rates) / (dot(rates, rates) + 0.3)
+    state.camera_lag = clamp(state.camera_lag + clamp(change, -1e-3, 1e-3), -_MOST_LAG, _MOST_LAG)
 
 
 @kernel

@@ -9,6 +9,7 @@ from firmware_core.jit import kernel
 from firmware_core.position_observer import correct_position, predict_position
 from firmware_core.records import Phase, Record
 from firmware_core.rotors import advance_rotors, assume_hover
+from firmware_core.samples import camera_age
 from firmware_core.target_observer import correct_target, predict_target, take_known_jerk
 from firmware_core.vectors import (
     ZERO,
@@ -40,9 +41,11 @@ def observe(params: Record, state: Record, inputs: Record) -> None:
     pose_agrees = correct_attitude(params, state, inputs)
     if inputs.has_position:
         if pose_agrees:
-            correct_position(params, state, vec(inputs.position), inputs.position_age)
+            correct_position(
+                params, state, vec(inputs.position), camera_age(state, inputs.position_age)
+            )
         else:
             state.position_gate.rejected += 1
     take_known_jerk(state, vec(inputs.target_jerk))
     if inputs.has_target:
-        correct_target(params, state, vec(inputs.target), inputs.target_age)
+        correct_target(params, state, vec(inputs.target), camera_age(state, inputs.target_age))

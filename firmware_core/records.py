@@ -286,6 +286,7 @@ STATE = layout(
     ("mission", MISSION),
     vector("attitude", 4),
     vector("mocap_misalignment"),
+    "camera_lag",  # s, learnt: by which camera samples are older than declared, next to attitude
     "autopilot_gap",  # s since the autopilot's attitude was accepted
     vector("known_jerk"),
     vector("target_surprise"),  # slow average of the target's innovation

@@ -20,6 +20,7 @@ from firmware_core.vectors import (
     within,
 )
 
+_LAG_DOUBT = 0.004  # s
 MOVING = 1e7  # spread of an unknown speed: a few m/s, over a millimetre's noise, squared
 TREND_LIFE = 0.07  # s without samples after which a trend is no longer extrapolated
 
@@ -27,6 +28,13 @@ TREND_LIFE = 0.07  # s without samples after which a trend is no longer extrapol
 @kernel
 def lateness(params: Record, age: float) -> float:
     return clamp(clamp(age, 0.0, MAX_AGE) + params.command_delay, 0.0, MAX_AGE)
+
+
+@kernel
+def camera_age(state: Record, declared: float) -> float:
+    """A camera sample's age (s), corrected by as much of the learnt lag as is beyond doubt."""
+    correction = state.camera_lag - clamp(state.camera_lag, -_LAG_DOUBT, _LAG_DOUBT)
+    return float(min(declared + correction, STALE) if declared <= STALE else declared)
 
 
 @kernel
