@@ -1,6 +1,7 @@
 """Replay and identification: speed, memory, and accuracy on real and simulated flights."""
 
 import itertools
+import os
 import subprocess
 import sys
 import tempfile
@@ -58,15 +59,31 @@ def long_logs(folder: Path) -> bool:
         time_python(_WRITE, stem, 60 * minutes)
         for suffix, (peer, code) in _PEERS.items():
             log, out = f"{stem}.{suffix}", folder / f"{stem.name}-{suffix}"
+            before = sum(os.times()[2:4])
             seconds, megabytes = time_command("replay", log, "--out", out)
+            cpu = sum(os.times()[2:4]) - before  # a busy machine changes this far less
             if minutes >= 1:
                 ratio = seconds / time_python(code, log)
                 report = next(out.glob("*/report.html")).stat().st_size / 1e6
                 good = seconds <= 15.0 and megabytes <= 1000.0
                 met &= good
-                figures = f"{seconds:.1f} s", f"{megabytes:.0f} MB", f"{report:.1f} MB"
+                figures = (
+                    f"{seconds:.1f} s",
+                    f"{cpu:.1f} s",
+                    f"{megabytes:.0f} MB",
+                    f"{report:.1f} MB",
+                )
                 rows.append((suffix, minutes, *figures, f"{ratio:.1f} x {peer}", verdict(good)))
-    header = ("Log", "Minutes", "Time", "Memory", "Report", "Against only reading it", "15 s, 1 GB")
+    header = (
+        "Log",
+        "Minutes",
+        "Time",
+        "CPU",
+        "Memory",
+        "Report",
+        "Against only reading it",
+        "15 s, 1 GB",
+    )
     print_table(header, sorted(rows))
     return met
 
