@@ -79,7 +79,7 @@ def identify(
 
     rotors: Array | None
     if stated is None:
-        vehicle, rotors = believed.model_dump(mode="json"), believed.rotors
+        vehicle, rotors = believed.model_dump(mode="json", exclude_none=True), believed.rotors
         given = set(vehicle)
     else:
         rotors = guesses.find_rotors(flight, stated, motion.times, motion.usable)

@@ -4,6 +4,7 @@ A whole config would be refused here, since a user may know the mass and nothing
 """
 
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Annotated, Any
 
 import numpy as np
@@ -30,7 +31,8 @@ def stated_airframe(overrides: Mapping[str, Any]) -> Airframe:
             known[name] = _checked(name, settings.pop(f"vehicle.{name}"))
 
     layout, inertia = known.pop("layout", None), known.pop("inertia", None)
-    known.pop("leg_height", None)
+    used = {field.name for field in fields(Airframe)}  # the landing gear plays no part
+    known = {name: value for name, value in known.items() if name in used}
     stated = Airframe(**known, inertia=None if inertia is None else np.array(inertia))
     stated.layout_name = layout if isinstance(layout, str) else None
     stated.rotors = design.named_rotors(layout, TYPICAL_ARM) if stated.layout_name else layout

@@ -9,6 +9,9 @@ import numpy as np
 import pytest
 from replay import made
 
+from ehgo import load_config
+from ehgo.replay.settings import stated_airframe
+
 HOSTILE = "<img src=x onerror=alert(1)>"
 
 
@@ -43,6 +46,12 @@ def test_json_and_csv(tmp_path, ehgo_inline, log, export):
     before = csv.read_bytes()
     assert ehgo_inline(*arguments).returncode == 2
     assert csv.read_bytes() == before
+
+
+def test_every_vehicle_key_is_accepted_for_another_controllers_log():
+    vehicle = load_config("arena").vehicle.model_dump(mode="json")
+    stated = stated_airframe({f"vehicle.{key}": value or 0.1 for key, value in vehicle.items()})
+    assert (stated.mass, stated.notes) == (vehicle["mass"], [])
 
 
 def test_a_stretch_is_plotted_in_full(ehgo_inline, log):
