@@ -68,10 +68,10 @@ def domain_of_operation(config: Config) -> Claim:
     levels = np.einsum("tsi,ij,tsj->ts", moving, printed_matrix(gamma), moving)
 
     def draw(page: Page) -> None:
-        edge = line("the edge of the domain", *np.degrees(turning[0].T), 0)
+        edge = line("the edge of the domain", *np.degrees(turning[0].T))
         gap = np.full((1, *turning[0, ::10].shape), np.nan)
         paths = np.concatenate([turning[:400:2, ::10], gap]).swapaxes(0, 1).reshape(-1, 2)
-        traces = [edge, line("paths from it", *np.degrees(paths.T), 1, width=1)]
+        traces = [edge, line("paths from it", *np.degrees(paths.T), width=1)]
         page.plot(traces, "Rate error (deg/s)", "Attitude error (deg)", 380)
 
     figures: dict[str, Any] = {"delta_rad": delta, "c_xi": rotational, "c_rho": translational}
