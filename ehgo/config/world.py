@@ -111,7 +111,7 @@ def with_recording(config: Config, file: Path | None) -> tuple[Config, list[str]
         config = override(config, {"target.file": str(file)})
     if config.target.file is None:
         return config, []
-    track = _recording(config.target)
+    track = read_recording(config.target)
     notes = list(track.notes)
     if config.fence.size is None:
         return config, notes
@@ -132,7 +132,8 @@ def with_recording(config: Config, file: Path | None) -> tuple[Config, list[str]
     ), notes
 
 
-def _recording(target: Target) -> Track:
+def read_recording(target: Target) -> Track:
+    """`target.file`, read once for as long as it is unchanged."""
     path = Path(str(target.file))
     return _read_once(target, path.stat().st_mtime_ns if path.exists() else 0)
 
@@ -147,7 +148,7 @@ def _target_path(config: Config) -> NDArray[np.float64]:
     target, ticks = config.target, round((config.mission.end + 30.0) / DT)
     if target.file is None:
         return _made_up_path(target, config.fence, ticks, config.seed)
-    track = _recording(target)
+    track = read_recording(target)
     return targets.recording(np.arange(ticks, dtype=np.float64) * DT, track.times, track.positions)
 
 

@@ -1,6 +1,5 @@
 """What differs from run to run."""
 
-import functools
 import math
 import shlex
 from collections.abc import Mapping
@@ -9,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ehgo.config.schema import Config, Target
-from ehgo.readers.tracks import read_track
+from ehgo.config.schema import Config
+from ehgo.config.world import read_recording
 
 # The keys drawn, and their names in a report.
 FACTORS = {
@@ -69,12 +68,5 @@ def _last_landing(config: Config) -> float:
     first = config.mission.land_at
     if config.target.file is None:
         return first + _LANDING_SPREAD
-    modified = Path(config.target.file).stat().st_mtime_ns
-    return min(max(first, _duration(config.target, modified) - _DESCENT_TIME), first + 300.0)
-
-
-@functools.lru_cache(maxsize=2)
-def _duration(target: Target, _modified: int) -> float:
-    path = Path(str(target.file))
-    track = read_track(path, name=target.object, units=target.units, frame=target.frame)
-    return float(track.times[-1])
+    duration = float(read_recording(config.target).times[-1])
+    return min(max(first, duration - _DESCENT_TIME), first + 300.0)
