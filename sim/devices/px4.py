@@ -20,6 +20,7 @@ SIMULATOR_PORT, OFFBOARD_PORT = 4560, 14540  # of PX4's instance 0
 _START_PATIENCE = 60.0  # s of wall time
 _PATIENCE = 10.0  # for an answer that must come
 _EXPECTED = 1.0  # for one that has come on every step so far
+_LIKELY = 0.015  # for one that nearly always does
 _GLANCE = 0.003  # for one that may not come
 _ASK_AGAIN = 0.02
 _LONGEST_FRAME = 280  # bytes
@@ -145,12 +146,13 @@ class Px4Sitl:
     def _collect_attitude(self) -> None:
         """PX4's link wakes with the clock, and so races its estimator for this step's attitude.
 
-        Waking it again half a step later gives the same answer however busy the machine is.
+        Waking it again half a step later nearly always gets it. If its thread sleeps through that,
+        the attitude comes with the next step, and its time stamp says so.
         """
         self._tell(hil.clock_message(self._micros + round(STEP * 1e6 / 2)))
         fresh = mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION.to_bytes(3, "little")
         fresh += struct.pack("<I", self._micros // 1000)
-        patience = _EXPECTED if self._streak > _STEADY else _GLANCE
+        patience = _LIKELY if self._streak > _STEADY else _GLANCE
         while fresh not in self._downlink and select.select([self._link], (), (), patience)[0]:
             self._downlink += self._link.read()
         self._streak = self._streak + 1 if fresh in self._downlink else 0
