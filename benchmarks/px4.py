@@ -188,7 +188,7 @@ def suffer(fault: str | Callable[[Lab], Any] | None, output: str) -> str:
     """What became of a hover at 1 m, in words."""
     at = labs.MISHAP_AT
     faults = [fault.replace("@", f"@{at}")] if isinstance(fault, str) else []
-    keys = {**labs.HOVER, "link.output": output, "faults": faults, "mission.duration": 12.0}
+    keys = {**labs.HOVER, "link.output": output, "faults": faults, "mission.duration": 25.0}
     with (
         labs.open_lab(keys, px4=True, serial=True) as lab,
         lab.flight.operator.landing_on_signals(),
