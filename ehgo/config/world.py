@@ -37,12 +37,13 @@ def build_world(config: Config) -> World:
     _fill_body(record["body"], config)
     mass, heading = record["body"]["mass"], math.radians(plant.start_heading)
     hover = vehicle.hover_speed * math.sqrt(mass / vehicle.mass / plant.thrust_scale)
+    speeds = [hover * starts_airborne(config)] * len(vehicle.rotors)
     fill(
         record["motion"],
         position=np.subtract(plant.start, (0.0, 0.0, vehicle.leg_height)),
         attitude=(math.cos(heading / 2), 0.0, 0.0, math.sin(heading / 2)),
-        rotor_speeds=[hover * starts_airborne(config)] * len(vehicle.rotors),
-        earlier_speeds=[hover * starts_airborne(config)] * len(vehicle.rotors),
+        rotor_speeds=speeds,
+        earlier_speeds=speeds,
         rotor_health=np.ones(MAX_ROTORS),
         battery=1.0,
     )

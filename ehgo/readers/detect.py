@@ -16,10 +16,6 @@ _UNSUPPORTED = {
 }
 
 
-def is_ulog(path: Path) -> bool:
-    return read_bytes(path, MAX_LOG_BYTES, len(_ULOG)) == _ULOG
-
-
 def read_recording(path: Path, options: TableOptions) -> Recording:
     """A PX4 ULog, a MAVLink telemetry log or a CSV table."""
     start = read_bytes(path, MAX_LOG_BYTES, 16)

@@ -41,6 +41,7 @@ RANGES = {
 }
 POPULATION = 16
 TRIAL_SECONDS = 10.0
+_SPREAD = 0.12  # the first generation's relative scatter
 _REFUSED = 1e6  # the cost of gains that fail validation
 
 
@@ -52,17 +53,16 @@ def search(
     seconds: float,
     pool: Executor,
     on_generation: Callable[[float], None],
-    spread: float = 0.12,
 ) -> tuple[Tuning, int]:
     """The best gains found from `config.tuning`, and how many generations fitted in `seconds`.
 
-    Each generation flies new noise and a new robot, so no one path can be learnt. `spread` is
-    the first generation's relative scatter. `on_generation` is told each one's median cost.
+    Each generation flies new noise and a new robot, so no one path can be learnt.
+    `on_generation` is told each one's median cost.
     """
     deadline, bounds = time.monotonic() + seconds, np.log(list(RANGES.values()))
     start = np.log([max(getattr(config.tuning, name), 1e-3) for name in RANGES])
     start = np.clip(start, bounds[:, 0] + 0.02, bounds[:, 1] - 0.02)
-    optimiser = CMA(start, spread, bounds, seed=config.seed % 2**32, population_size=POPULATION)
+    optimiser = CMA(start, _SPREAD, bounds, seed=config.seed % 2**32, population_size=POPULATION)
     means = [start]
     while optimiser.generation < generations and time.monotonic() < deadline:
         seed = (config.seed + 1000 + optimiser.generation) % 2**63
