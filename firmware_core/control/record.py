@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from firmware_core.estimation.record import CHAIN
+from firmware_core.estimation.parts import CHAIN
 from firmware_core.layout import MAX_ROTORS, count, flag, layout, vector
 
 

@@ -1,42 +1,14 @@
 """The estimate. It is for the moment the next command takes effect, `command_delay` from now."""
 
+from firmware_core.estimation.pad.record import PAD
+from firmware_core.estimation.parts import CHAIN, GATE, SOURCE
 from firmware_core.layout import HISTORY, MAX_ROTORS, count, flag, layout, vector
-
-CHAIN = layout(
-    vector("x", 5, 3),  # see chain.py
-    vector("spread", 5, 5),  # covariance, in units of the main sensor's variance
-    vector("history", HISTORY, 3),  # the model's input
-    count("newest"),
-)
 
 # An inertial sensor that helps a chain, as far as its vibration allows.
 AID = layout(
     "noise",  # learnt variance of its innovations, on each axis
     "gap",  # s since its last usable sample
     flag("started"),
-)
-
-SOURCE = layout(
-    vector("last", 5, 3),  # the last sample, and its first four differences
-    "liveliness",
-)
-
-GATE = layout(
-    ("source", SOURCE),
-    vector("residual"),  # what the last accepted sample left unexplained
-    vector("suspect"),  # innovation of the last rejected one
-    vector("first_suspect"),  # and of the first that agreed with it
-    vector("shift"),  # by which the cameras' frame jumped this tick
-    "gap",  # s since a sample was accepted
-    "silence",  # s since one arrived
-    "doubt",  # s that rejected samples have agreed with each other
-    "tracked",  # s since the observer (re)started
-    count("agreed"),  # samples since then, up to a few
-    count("rejected"),
-    flag("started"),
-    flag("doubting"),
-    flag("jumped"),
-    flag("moved"),  # the estimate was moved, not corrected, this tick
 )
 
 ROTORS = layout(
@@ -80,37 +52,6 @@ MOTION = layout(
     "shock",  # m/s^2 upward that the accelerometer felt this tick, beyond the estimate
     "height_uncertainty",  # m, by its receiver's own account; zero for motion capture
     count("resets"),  # the autopilot's count of them
-)
-
-PAD = layout(
-    ("chain", CHAIN),  # rows: position, velocity, acceleration less the turn's, jerk; see fusion.py
-    ("gate", GATE),
-    "silence",  # s for which its samples have been overdue
-    "uncertainty",  # m, a standard deviation on each level axis; zero for motion capture
-    "height_uncertainty",
-    vector("known_jerk"),
-    # By motion capture.
-    vector("surprise"),  # m, recent average of the innovation
-    "noise",  # m^2
-    # By a beacon or a tag.
-    "beacon_spread",  # m^2 by which the beacon may be off, with no tag to tell
-    "own_accuracy",  # m, the aircraft's part in that
-    "tag_gap",  # s since the tag was seen
-    "latency",  # s, of the samples that count most
-    "first_level",  # m, its z when the aircraft took off
-    ("disagreements", "i4", (2,)),  # samples of the tag and of the beacon rejected in a row
-    flag("unranged"),  # the tag gives a direction only
-    # The deck.
-    flag("has_attitude"),
-    flag("has_heading"),
-    "heading",  # rad
-    "turn_rate",  # rad/s
-    "heading_gap",  # s since the deck's attitude was seen
-    "grip",  # learnt, 0 to 1: share of the deck's turning that bends its path
-    vector("slope"),  # m of height gained per metre north and east
-    vector("slope_rate"),
-    vector("mean_slope"),
-    "watched",  # s that the mean spans
 )
 
 SUPPORT = layout(

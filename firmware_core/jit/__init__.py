@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import CacheImpl, UserProvidedCacheLocator
 from numba.core.registry import CPUDispatcher
 
 from firmware_core.jit.pipelines import Callee, Entry
@@ -36,6 +37,17 @@ class _Kernel(CPUDispatcher):
     @property
     def _numba_type_(self) -> Any:
         return numba.typeof(self.inner)
+
+
+class _ByContent(UserProvidedCacheLocator):
+    """The digest names the source already, so every copy of it can use one compilation."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return Path(py_file).parent.name
+
+    def get_source_stamp(self) -> int:
+        return 0
 
 
 @functools.cache
@@ -95,14 +107,15 @@ def shared_kernel(function: Function) -> Function:
     top_level = sys.modules[function.__module__.partition(".")[0]]
     folder = cache_folder(Path(str(top_level.__file__)).parent)
     settings: Any = numba.config
+    locators = CacheImpl._locator_classes
     shared_folder = settings.CACHE_DIR
-    settings.CACHE_DIR = str(folder)
+    settings.CACHE_DIR, CacheImpl._locator_classes = str(folder), [_ByContent]
     try:
         compiler: Any = numba.njit
         decorate = compiler(cache=folder is not None, pipeline_class=Entry, **_OPTIONS)
         return cast(Function, decorate(function))
     finally:
-        settings.CACHE_DIR = shared_folder
+        settings.CACHE_DIR, CacheImpl._locator_classes = shared_folder, locators
 
 
 def is_cached(function: Any) -> bool:

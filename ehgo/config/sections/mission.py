@@ -1,0 +1,99 @@
+"""Config sections for what to fly, and within which limits."""
+
+from typing import Literal, Self
+
+from pydantic import PositiveFloat, model_validator
+
+from ehgo.config.base import Section, derived, key
+from ehgo.config.sections.outdoors import Point
+
+MAX_DURATION = 7200.0  # s
+_LANDING_TIME, _TURNAROUND = 30.0, 15.0  # s
+
+
+class Mission(Section):
+    """What to fly. The times script `sim`, `sitl` and an unattended `fly`."""
+
+    duration: float = key(40.0, "s", "Longest flight.", ge=0.1, le=MAX_DURATION)
+    takeoff_at: float = key(0.5, "s", "When take-off is commanded.", ge=0)
+    track_at: float = key(1.0, "s", "When following is commanded.", ge=0)
+    land: bool = key(True, "", "Whether to land on the target.")
+    land_at: float = key(10.0, "s", "When the landing is commanded.", ge=0, le=MAX_DURATION - 30)
+    landings: int = key(
+        1, "", "How many times to land, taking off from the deck in between.", ge=1, le=100
+    )
+    match_heading: bool = key(False, "", "Whether to turn to the deck's heading while following.")
+    give_up_after: float = key(
+        30.0, "s", "Outdoors, it flies home after so long without a good fix on the pad.", ge=1
+    )
+    follow: Literal["target", "figure8", "nothing"] = key("target", "", "What `track` follows.")
+    figure_size: tuple[PositiveFloat, PositiveFloat] = key(
+        (2.5, 1.5), "m", "Width and height of the eight."
+    )
+    figure_centre: Point = key((0.0, 0.0, -2.0), "m", "Its centre, NED.")
+    lap_time: float = key(6.28, "s", "Once round it.", ge=1)
+    takeoff_height: float = key(1.0, "m", "Above the take-off point.", ge=0.2, le=100)
+    approach_height: float = key(
+        0.5, "m", "Of the feet above the pad while following.", ge=0.2, le=100
+    )
+    approach_speed: float = key(2.5, "m/s", "Top speed relative to the goal.", gt=0, le=20)
+    descent_speed: float = derived(
+        "m/s", "Relative to the deck. Unless set, 0.44, or less on tall gear.", ge=0.25, le=1.2
+    )
+    funnel_radius: float = derived(
+        "m",
+        "The greatest miss it will land with. Unless set, what keeps every foot on the pad.",
+        gt=0,
+        le=50,
+    )
+    funnel_slope: float = key(
+        3.0, "", "Radius gained per unit of height, up to one pad radius more.", ge=0, le=5
+    )
+    aim_radius: float = key(
+        0.018, "m", "The predicted miss it waits for before the last drop.", gt=0, le=1
+    )
+    patience: float = key(20.0, "s", "Time over which that opens to `funnel_radius`.", ge=0)
+    go_around: bool = key(True, "", "Break off a descent that leaves the funnel.")
+    excitation: float = key(
+        0.0, "", "Shaking while holding, for `identify`; 1 is normal.", ge=0, le=2
+    )
+
+    @property
+    def end(self) -> float:
+        """When a scripted flight runs out (s): each landing gets half a minute or more."""
+        latest = self.land_at + _LANDING_TIME + (self.landings - 1) * (_LANDING_TIME + _TURNAROUND)
+        return max(self.duration, latest) if self.land else self.duration
+
+
+class Limits(Section):
+    """What the controller will not exceed, or believe."""
+
+    tilt: float = key(60.0, "deg", "Greatest commanded tilt.", ge=5, le=70)
+    touchdown_tilt: float = key(20.0, "deg", "Greatest commanded tilt at contact.", ge=5, le=70)
+    landing_lean: float = derived(
+        "deg",
+        "It does not land while the wind makes it lean more. Unless set, what its gear can stand.",
+        ge=1,
+        le=90,
+    )
+    deck_tilt: float = key(
+        4.0, "deg", "A deck that rolls is landed on when it is this near level.", ge=0.5, le=30
+    )
+    battery_reserve: float = key(0.2, "", "Charge at which it lands.", ge=0, le=0.9)
+    position_jump: float = key(0.025, "m", "A greater jump between samples is a spike.", gt=0)
+    attitude_jump: float = key(15.0, "deg", "The same for attitude.", gt=0, le=180)
+
+
+class Fence(Section):
+    """A box that the aircraft stays inside. It stands on the floor or, outdoors, on the pad."""
+
+    size: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = key(
+        None, "m", "North, east and up; unset for no fence."
+    )
+    centre: tuple[float, float] = key((0.0, 0.0), "m", "North and east.")
+
+    @model_validator(mode="after")
+    def _leave_room(self) -> Self:
+        if self.size and min(self.size) < 1.0:
+            raise ValueError("fence.size must be at least 1 m each way.")
+        return self
