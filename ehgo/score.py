@@ -9,38 +9,13 @@ from numpy.typing import NDArray
 
 from ehgo.config.schema import Config
 from ehgo.logs.flight_log import FlightLog
-from firmware_core.records import DT, Cause, Phase, Reason, Record
+from ehgo.reasons import CAUSES as CAUSES
+from ehgo.reasons import REASONS as REASONS
+from firmware_core.records import DT, Phase, Reason, Record
 from sim.world import REST_TIME
 
 WINDOW = 15.0  # s at the end of a flight over which tracking and chatter are scored
 BACKED_OFF = 0.95  # of the designed gains, below which the core has lowered them
-
-REASONS = {
-    Reason.TARGET_LOST: "the target was lost",
-    Reason.TARGET_OUTSIDE_FENCE: "the target left the fence",
-    Reason.POSITION_LOST: "its own position was lost",
-    Reason.ATTITUDE_LOST: "its attitude was lost",
-    Reason.LOW_BATTERY: "the battery ran low",
-    Reason.OPERATOR: "the operator said so",
-    Reason.NO_LIFT_OFF: "it did not lift off",
-    Reason.CONTROL_TAKEN: "the autopilot or the pilot took control",
-    Reason.FENCE_BREACHED: "it was outside the fence",
-    Reason.NOT_READY: "take-off was refused: unseen, tilted, outside the fence or low on battery",
-    Reason.PAD_UNCERTAIN: "the pad's position was too uncertain to land on",
-    Reason.TOO_WINDY: "the wind would have blown it over on the deck",
-}
-CAUSES = {
-    Cause.OFF_CENTRE: "it was not over the pad",
-    Cause.PAD_SWERVED: "the pad swerved",
-    Cause.PUSHED_ASIDE: "it drifted from the centre",
-    Cause.CAMERA_GAP: "a position went missing",
-    Cause.NO_DECK: "the deck was not where it was seen",
-    Cause.TIPPING: "it began to tip over",
-    Cause.CALLED_OFF: "the landing was called off",
-    Cause.PAD_UNCERTAIN: "the pad's position became too uncertain",
-    Cause.DECK_TILTED: "the deck was not level",
-    Cause.TOO_WINDY: "the wind rose",
-}
 
 
 @dataclass(frozen=True)

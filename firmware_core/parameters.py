@@ -1,6 +1,7 @@
 """The core's constants. `ehgo.config.build` fills them in before flight."""
 
 from firmware_core.layout import MAX_ROTORS, count, flag, layout, vector
+from firmware_core.mission.record import PLAN
 
 AIRFRAME = layout(
     count("rotors"),
@@ -54,30 +55,6 @@ PAPER_GAINS = layout(
     vector("rotation_bounds"),  # for xi_1, xi_2, varsigma_xi
     vector("target_bounds"),  # for the reference's velocity, acceleration, jerk
     flag("cold_start"),
-)
-
-PLAN = layout(
-    "takeoff_height",
-    "approach_height",
-    "approach_speed",
-    "descent_speed",
-    "funnel_radius",
-    "funnel_slope",
-    "aim_radius",
-    "pad_radius",
-    "patience",
-    "touchdown_tilt",  # rad
-    "deck_tilt",  # rad
-    "landing_lean",  # rad
-    "ledge",  # m of clearance at which a descent waits for a good moment
-    "give_up_after",
-    "battery_reserve",
-    "excitation",
-    vector("fence_low"),
-    vector("fence_high"),
-    flag("go_around"),
-    flag("match_heading"),
-    flag("starts_airborne"),
 )
 
 SOURCES = layout(

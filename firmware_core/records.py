@@ -32,7 +32,7 @@ __all__ = [
     "vector",
 ]
 
-LAW = 2  # logs store it; raise it in any release that changes the outputs for the same inputs
+LAW = 3  # logs store it; raise it in any release that changes the outputs for the same inputs
 
 
 class Phase(IntEnum):
@@ -81,6 +81,12 @@ class Reason(IntEnum):
     NOT_READY = 10  # a take-off was refused
     PAD_UNCERTAIN = 11  # the pad's place is not known well enough to land on it
     TOO_WINDY = 12  # the aircraft would blow over on the deck
+    PAD_TOO_SMALL = 13  # a foot could end up beside it
+    DECK_TOO_ROUGH = 14  # its rise and fall cannot be foreseen well enough to meet it softly
+    DECK_TOO_STEEP = 15  # the aircraft would slide off it, or tip over
+    PAD_TOO_FAST = 16  # as TOO_WINDY, but slowing the vehicle would be enough
+    PAD_MANOEUVRING = 17  # it brakes or turns harder than the feet could grip
+    DECK_HEIGHT_UNKNOWN = 18
 
 
 class Cause(IntEnum):
@@ -97,6 +103,7 @@ class Cause(IntEnum):
     PAD_UNCERTAIN = 8
     DECK_TILTED = 9  # it only puts off a drop
     TOO_WINDY = 10
+    TOO_HARD = 11  # it would have met the deck too fast
 
 
 class TagKind(IntEnum):
@@ -144,6 +151,11 @@ INPUTS = layout(
     flag("has_beacon"),
     flag("has_beacon_velocity"),
     flag("has_tag"),
+    "baro",  # m, up, from any datum; as old as `attitude`
+    "rangefinder",  # m along the body's down axis, from the centre of mass
+    "rangefinder_age",
+    flag("has_baro"),
+    flag("has_rangefinder"),
 )
 
 OUTPUTS = layout(
@@ -175,6 +187,7 @@ OUTPUTS = layout(
     "target_uncertainty",  # m, a standard deviation on each level axis; zero for motion capture
     vector("beacon_error"),  # m, NED: by which the beacon is off, as learnt from the tag
     flag("tag_accepted"),
+    "remedy",  # the figure that would lift a landing's `reason`: see ehgo.reasons
 )
 
 # Each stage writes its own part, and no other.

@@ -37,6 +37,7 @@ def report(params: Record, state: Record, outputs: Record) -> None:
     outputs.thrust, outputs.saturated = command.thrust, command.saturated
     outputs.phase, outputs.reason = mission.phase, mission.reason
     outputs.go_arounds, outputs.go_around_cause = mission.go_arounds, mission.cause
+    outputs.remedy = mission.landing.remedy
     path = state.reference.path
     place = (goal[0, 0], goal[0, 1], path[0, 2])
     place = add_scaled(place, (goal[1, 0], goal[1, 1], path[1, 2]), -params.command_delay)

@@ -2,31 +2,20 @@
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
+from ehgo.config.plan import fill, fill_plan, script
 from ehgo.config.rule import agility
 from ehgo.config.schema import Config
 from ehgo.config.sections.tuning import Paper
 from ehgo.config.sections.vehicle import Vehicle
 from firmware_core import design
 from firmware_core.records import GRAVITY, PAPER_GAINS, PARAMS, Record, new
-from firmware_core.script import SCRIPT
+
+__all__ = ["core_params", "fill", "script"]
 
 _IDLE_FORCE = 0.05  # of a rotor's share of the weight
-# m. There must be room to tilt, and the drop must be short. A tag is also lost from close by, and
-# a beacon's height is less sure than a camera's.
-_LEDGES = (0.085, 0.28)
-
-
-def fill(record: Record, **values: Any) -> None:
-    """Set a record's fields. An array smaller than its field fills the top left corner."""
-    for name, value in values.items():
-        if isinstance(value, np.ndarray | tuple | list):
-            record[name][tuple(map(slice, np.shape(value)))] = value
-        else:
-            record[name] = value
 
 
 def core_params(config: Config, *, airborne: bool = False) -> Record:
@@ -43,30 +32,9 @@ def core_params(config: Config, *, airborne: bool = False) -> Record:
     _fill_airframe(params["airframe"], config.vehicle)
     _fill_gains(params["gains"], config)
     params["paper"] = _paper_gains(config.paper)
-    _fill_plan(params["plan"], config, airborne)
+    fill_plan(params["plan"], config, airborne)
     _fill_sources(params["sources"], config)
     return params
-
-
-def script(config: Config) -> Record:
-    """The scripted operator for this mission."""
-    mission, record = config.mission, new(SCRIPT)
-    track_at = math.inf if mission.follow == "nothing" else mission.track_at
-    land_at = mission.land_at if mission.land else math.inf
-    # Commands go out in order, so an early landing is not undone by a later `track`.
-    times = (mission.takeoff_at, min(track_at, land_at), land_at)
-    fill(record, times=(*np.maximum.accumulate(times), math.inf))
-    record["landings_left"] = mission.landings - 1 if mission.land else 0
-    if mission.follow == "figure8":
-        width, height = mission.figure_size
-        fill(
-            record,
-            centre=mission.figure_centre,
-            width=width,
-            height=height,
-            lap_time=mission.lap_time,
-        )
-    return record
 
 
 def _fill_airframe(airframe: Record, vehicle: Vehicle) -> None:
@@ -136,25 +104,6 @@ def _paper_gains(paper: Paper) -> Record:
         **paper.model_dump(exclude={"alpha", "epsilon"}),
     )
     return record
-
-
-def _fill_plan(plan: Record, config: Config, airborne: bool) -> None:
-    mission, fence = config.mission, config.fence
-    length, width, height = fence.size or (math.inf,) * 3
-    north, east = fence.centre
-    fill(
-        plan,
-        **{name: getattr(mission, name) for name in plan.dtype.names if hasattr(mission, name)},
-        pad_radius=config.target.pad_radius,
-        touchdown_tilt=math.radians(config.limits.touchdown_tilt),
-        landing_lean=math.radians(config.limits.landing_lean),
-        deck_tilt=math.radians(config.limits.deck_tilt),
-        ledge=_LEDGES[config.sources.pad != "mocap"],
-        battery_reserve=config.limits.battery_reserve,
-        fence_low=(north - length / 2, east - width / 2, -height),
-        fence_high=(north + length / 2, east + width / 2, 0.0 if fence.size else math.inf),
-        starts_airborne=airborne,
-    )
 
 
 def _fill_sources(sources: Record, config: Config) -> None:

@@ -23,6 +23,8 @@ from firmware_core.vectors import (
 REJECT, ACCEPT, MOVE, RESTART = 0, 1, 2, 3
 
 WORLD_SIZE = 1e7  # m; room for UTM coordinates
+FRESH = 0.065  # s; the slowest camera is never silent for longer
+UNSEEN = 0.355  # s without a body's samples after which it is no longer followed
 LASTING = 0.15  # s for which a jump must persist to be believed
 _SHORT_SILENCE = 0.055  # s; the slowest camera (20 Hz) is never silent for longer
 _QUORUM = 4  # samples that must agree before a new estimate may refuse one

@@ -1,58 +1,8 @@
 """The estimate. It is for the moment the next command takes effect, `command_delay` from now."""
 
 from firmware_core.estimation.pad.record import PAD
-from firmware_core.estimation.parts import CHAIN, GATE, SOURCE
-from firmware_core.layout import HISTORY, MAX_ROTORS, count, flag, layout, vector
-
-# An inertial sensor that helps a chain, as far as its vibration allows.
-AID = layout(
-    "noise",  # learnt variance of its innovations, on each axis
-    "gap",  # s since its last usable sample
-    flag("started"),
-)
-
-ROTORS = layout(
-    vector("speeds", MAX_ROTORS),  # rad/s, modelled
-    "thrust",  # N, now
-    vector("torque"),  # N m
-    "mean_thrust",  # over the last tick
-    vector("mean_torque"),
-)
-
-TURNING = layout(
-    ("chain", CHAIN),  # rows: a small turn, body rates, the angular disturbance
-    ("gate", GATE),
-    ("gyro", AID),
-    ("pose_source", SOURCE),  # the cameras' attitude; the autopilot's is the gate's
-    vector("attitude", 4),
-    vector("sample", 4),  # the autopilot's latest that was accepted
-    vector("past", HISTORY, 4),  # the attitude at each tick, in step with the chain's history
-    vector("misalignment"),  # rad, of the cameras' attitude from the autopilot's
-    "camera_lag",  # s, learnt: by which camera samples are older than declared
-    "autopilot_gap",  # s since the autopilot's attitude was accepted
-)
-
-FAILURE = layout(
-    vector("unexplained"),  # rad/s^2, smoothed: the angular acceleration that the model missed
-    vector("modelled"),  # and that which it foresaw
-    "unrest",  # the usual size of the first
-    vector("before"),  # the disturbance before the latest step in it
-    flag("stepped"),  # that step may yet be undone
-)
-
-MOTION = layout(
-    ("chain", CHAIN),  # rows: position, velocity, the disturbance, its rate, accelerometer bias
-    ("gate", GATE),
-    ("accel", AID),
-    vector("lift", 2),  # m/s^2, the vertical disturbance less drag, smoothed; and its rate
-    vector("wind_push"),  # m/s^2, slow average of the horizontal disturbance
-    "wind_time",  # s that the average spans
-    vector("mean_bias"),  # m/s^2
-    "thrust_gain",  # learnt: true over believed thrust per unit mass
-    "shock",  # m/s^2 upward that the accelerometer felt this tick, beyond the estimate
-    "height_uncertainty",  # m, by its receiver's own account; zero for motion capture
-    count("resets"),  # the autopilot's count of them
-)
+from firmware_core.estimation.parts import FAILURE, MOTION, ROTORS, SWAY, TOUCH, TURNING
+from firmware_core.layout import flag, layout, vector
 
 SUPPORT = layout(
     "rest_z",  # m, the centre's z when it last stood on a surface
@@ -60,32 +10,8 @@ SUPPORT = layout(
     "riding",  # s for which it still counts as under way
     vector("home"),  # m, NED: where it last stood on the floor, or else where it took off
     flag("has_home"),  # that was firm ground
-    "free_air",  # m/s^2, the vertical disturbance with nothing underneath
-    "push",  # m/s^2 upward, beyond that
-    "felt",  # m/s^2, the same by the accelerometer alone, which is quicker
-    "impulse",  # m/s upward in the last few ticks, by the accelerometer
-    "shaking",  # (m/s^2)^2, the vertical vibration
-    flag("struck"),  # the impulse is more than vibration explains
-    vector("twist"),  # rad/s in the last few ticks, that the model did not foresee
-    flag("knocked"),  # that is more than the air could do
     "clearing",  # s for which a surface may still push on it
     flag("lifted"),
-)
-
-SWAY = layout(
-    "scale",  # of the gains: 1 as designed
-    count("back_offs"),
-    vector("angles"),  # rad, roll and pitch with their slow part taken out
-    "mean_sink",  # m/s
-    # For roll, pitch and height:
-    vector("side"),  # +1 or -1, where the last swing ended
-    vector("peaks", 2, 3),  # of this swing and the one before
-    vector("spans", 2, 3),  # s, likewise
-    vector("swings"),  # alike, in a row
-    vector("slow_torque", 2, 3),  # rad/s^2, the angular disturbance smoothed once and twice
-    vector("mean_rates"),  # rad/s
-    "stirring",  # rad/s, the recent size of the rates about that mean
-    "labouring",  # s for which the slow torque has kept changing
 )
 
 ESTIMATE = layout(
@@ -95,6 +21,7 @@ ESTIMATE = layout(
     ("motion", MOTION),
     ("pad", PAD),
     ("support", SUPPORT),
+    ("touch", TOUCH),
     ("sway", SWAY),
     "elapsed",  # s since the last step: more than a tick after a stall
 )

@@ -11,8 +11,9 @@ from firmware_core.estimation.failure import notice_step
 from firmware_core.estimation.pad.fusion import HEIGHT_RATIO
 from firmware_core.estimation.pad.update import correct_pad, predict_pad
 from firmware_core.estimation.rotors import advance_rotors, assume_hover
-from firmware_core.estimation.support import feel_knock, feel_support, notice_lift_off
+from firmware_core.estimation.support import notice_lift_off
 from firmware_core.estimation.sway import watch_sway
+from firmware_core.estimation.touch import feel_knock, feel_support, forget_touch
 from firmware_core.jit import kernel, shared_kernel
 from firmware_core.layout import DT, Record
 from firmware_core.model import load_factor
@@ -50,11 +51,12 @@ def update_estimate(params: Record, inputs: Record, last: Record, estimate: Reco
     observe(params, inputs, last, estimate, starting)
     store(support.home, add(vec(support.home), vec(estimate.motion.gate.shift)))
     if not support.lifted:
+        forget_touch(estimate.touch)
         notice_lift_off(params, estimate)
         return
     if starting:
         support.home[0], support.home[1], _ = row(estimate.motion.chain.x, 0)
-    feel_support(support, estimate.motion, last.drive == Drive.FLYING)
+    feel_support(estimate.touch, estimate.motion, last.drive == Drive.FLYING)
     if last.drive == Drive.FLYING and params.plan.excitation == 0.0 and not params.paper_law:
         own = estimate.motion
         watch_sway(
@@ -94,7 +96,7 @@ def _predict(params: Record, drive: int, estimate: Record) -> None:
     support.clearing = _CLEARING if lifted and not free else max(support.clearing - DT, 0.0)
     if lifted:
         if support.clearing > 0.0:
-            motion.forget_surface(own, support.free_air)
+            motion.forget_surface(own, estimate.touch.free_air)
             own.chain.x[1, 2] -= own.shock * DT  # what the surface did is still real
         motion.predict_flight(params, own, rotors.mean_thrust, down, pace)
         if drive == Drive.FLYING and own.gate.gap <= TREND_LIFE and down[2] > _UPRIGHT:
@@ -111,7 +113,7 @@ def _correct(params: Record, inputs: Record, drive: int, estimate: Record) -> No
     rates = row(turning.chain.x, 1)
     pose_agrees = attitude.correct_attitude(params, turning, inputs, lifted)
     correction = horizontal(sub(row(turning.chain.x, 1), rates))
-    feel_knock(estimate.support, ZERO if turning.gate.moved else correction)
+    feel_knock(estimate.touch, ZERO if turning.gate.moved else correction)
     if not params.rates_output:  # an autopilot's own integrator sees to it
         settled = lifted and drive == Drive.FLYING and estimate.sway.scale >= 1.0
         notice_step(estimate.failure, turning.chain, correction, settled)

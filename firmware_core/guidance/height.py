@@ -3,9 +3,9 @@
 from firmware_core.estimation.motion import roughness
 from firmware_core.guidance.pursuit import COARSE_PACE, closing
 from firmware_core.jit import kernel
-from firmware_core.mission.certainty import DEVIATIONS
-from firmware_core.mission.clearance import clearance, sink_rate, wind_tilt
-from firmware_core.mission.landing import ARREST
+from firmware_core.mission.landing.certainty import DEVIATIONS
+from firmware_core.mission.landing.clearance import clearance, sink_rate, wind_tilt
+from firmware_core.mission.landing.drop import ARREST
 from firmware_core.mission.phases import follows_target
 from firmware_core.records import Phase, Record
 from firmware_core.vectors import clamp, horizontal, norm, row, sub
@@ -41,7 +41,7 @@ def steer_height(params: Record, estimate: Record, mission: Record, reference: R
         # A target that falls can stop dead; the aircraft above it cannot.
         wanted, carried = _DIVE_SPEED, min(carried, 0.0)
     braking = strongest if params.paper_law else max(strongest, _GENTLE)
-    if follows_target(mission.phase) and not (mission.on_trajectory or mission.dropping):
+    if follows_target(mission.phase) and not (mission.on_trajectory or mission.landing.dropping):
         # Braking harder than the clearance needs would only upset the other axes.
         soon = clearance(params, estimate) - _SOON * max(sink_rate(estimate), 0.0)
         urgency = clamp((_TOO_LOW - soon / params.plan.ledge) / (_TOO_LOW - _FAR_TOO_LOW), 0.0, 1.0)
@@ -58,12 +58,12 @@ def _wanted_sink(
 ) -> tuple[float, float]:
     """This phase's speed (m/s) relative to its goal, and the acceleration (m/s^2) to reach it."""
     speed, path = params.plan.descent_speed, reference.path
-    if mission.dropping and params.sources.fused:
+    if mission.landing.dropping and params.sources.fused:
         # Gusts and a shaky estimate would stall a slow drop, with the wind carrying it off.
         speed += _GUST_SPEED * min(roughness(estimate.motion), 1.0)
-    if mission.committed and wind_tilt(estimate) > params.plan.touchdown_tilt + _FLARING:
+    if mission.landing.committed and wind_tilt(estimate) > params.plan.touchdown_tilt + _FLARING:
         return speed + _FLARE_SPEED, 1.5 * _GENTLE
-    if mission.dropping:
+    if mission.landing.dropping:
         return speed, _DROP * gentle
     if mission.phase == Phase.BLIND_DESCENT:
         return _BLIND_SPEED * (1.0 + 0.1 * mission.overdue), gentle

@@ -4,9 +4,9 @@ import math
 
 from firmware_core.estimation.chain import TREND_LIFE
 from firmware_core.jit import kernel
-from firmware_core.mission.clearance import deck_height, wind_tilt
 from firmware_core.mission.fence import is_inside, stopping_point
-from firmware_core.mission.landing import flare_tilt
+from firmware_core.mission.landing.clearance import deck_height, wind_tilt
+from firmware_core.mission.landing.drop import flare_tilt
 from firmware_core.mission.transitions import BLIND_FADE_TIME, SPOOL_TIME
 from firmware_core.records import DT, Phase, Record
 from firmware_core.vectors import clamp, horizontal, norm, row, vec
@@ -42,7 +42,7 @@ def set_limits(params: Record, estimate: Record, mission: Record, reference: Rec
     reference.grounded, reference.thrust_limit = True, NO_THRUST_LIMIT
     if mission.phase == Phase.TAKEOFF and mission.phase_time <= SPOOL_TIME:
         reference.thrust_limit = _SPOOLED * mission.phase_time / SPOOL_TIME
-    elif mission.pressing > 0.0:
+    elif mission.landing.pressing > 0.0:
         reference.thrust_limit = _PRESSING
     else:
         reference.grounded = False
@@ -90,7 +90,7 @@ def _tilt_limit(params: Record, estimate: Record, mission: Record) -> float:
     elif mission.phase == Phase.GO_AROUND or mission.phase == Phase.DESCEND:
         room = deck_height(params, estimate) - _FOOT_ROOM - estimate.pad.height_uncertainty
         least = min(wind_tilt(estimate) + _TILT_ROOM, least)
-        most = min(most, flare_tilt(params, estimate)) if mission.dropping else most
+        most = min(most, flare_tilt(params, estimate)) if mission.landing.dropping else most
     else:
         return float(most)
     if room >= params.airframe.foot_radius:

@@ -4,7 +4,7 @@ import math
 
 from firmware_core.jit import kernel
 from firmware_core.layout import GRAVITY, Record
-from firmware_core.mission.certainty import DEVIATIONS
+from firmware_core.mission.landing.certainty import DEVIATIONS
 from firmware_core.vectors import add_scaled, clamp, row, store_row, vec
 
 _SIGHT = 0.65  # share of the tag's range, from which the camera sees the most ground

@@ -26,8 +26,6 @@ _TURNING = 0.8  # rad/s at which it comes round to the deck's heading
 def enter(params: Record, estimate: Record, mission: Record, phase: int) -> None:
     x, before, riding = estimate.motion.chain.x, mission.phase, estimate.support.riding > 0.0
     mission.phase, mission.phase_time = phase, 0.0
-    mission.committed = mission.dropping = phase == Phase.DESCEND and mission.pressing > 0.0
-    mission.pressing *= mission.committed
     mission.takeoff_window = mission.overdue = 0.0
     if not is_flying(phase):
         mission.intent = Command.NONE.value

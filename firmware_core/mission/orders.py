@@ -3,11 +3,10 @@
 from firmware_core.estimation.chain import shift_columns
 from firmware_core.estimation.gate import WORLD_SIZE
 from firmware_core.jit import kernel
-from firmware_core.mission.certainty import could_be_sharper, is_sure, is_too_windy
 from firmware_core.mission.fence import holds_aircraft
 from firmware_core.mission.phases import is_flying
 from firmware_core.mission.retreat import ALARM_TIME, prefers_pad
-from firmware_core.records import Command, Phase, Record
+from firmware_core.records import Command, Phase, Reason, Record
 from firmware_core.vectors import (
     row,
     store_row,
@@ -34,15 +33,12 @@ def take_orders(params: Record, inputs: Record, estimate: Record, mission: Recor
     mission.outside_time = mission.outside_time + elapsed if outside else 0.0
     if prefers_pad(params, estimate, mission):
         mission.intent = Command.LAND.value
-    _time_doubts(params, estimate, mission, elapsed)
+    _time_doubts(mission, elapsed)
 
 
 @kernel
-def _time_doubts(params: Record, estimate: Record, mission: Record, elapsed: float) -> None:
-    pad = estimate.pad
-    barred = not is_sure(params, pad) or is_too_windy(params, estimate, mission, 1.0)
-    looking = mission.phase == Phase.TRACK and could_be_sharper(params, pad)
-    mission.looking = mission.looking + elapsed if looking else 0.0
+def _time_doubts(mission: Record, elapsed: float) -> None:
+    barred = mission.landing.obstacle != Reason.NONE
     if mission.intent != Command.LAND and mission.intent != Command.TRACK:
         mission.unsure_time = 0.0
     elif mission.phase == Phase.WAIT or (mission.intent == Command.LAND and barred):
@@ -53,10 +49,6 @@ def _time_doubts(params: Record, estimate: Record, mission: Record, elapsed: flo
 
 @kernel
 def _take_command(mission: Record, command: int, elapsed: float) -> None:
-    if mission.intent != Command.LAND:
-        mission.waited = 0.0
-    elif mission.phase == Phase.DESCEND or mission.phase == Phase.GO_AROUND:
-        mission.waited += elapsed
     if not is_flying(mission.phase):
         if command == Command.TAKEOFF:
             mission.intent, mission.takeoff_window = Command.HOLD.value, _TAKEOFF_WINDOW

@@ -1,6 +1,31 @@
 """What the mission has been told, and what it has decided."""
 
 from firmware_core.layout import count, flag, layout, vector
+from firmware_core.mission.landing.record import LANDING
+
+PLAN = layout(
+    "takeoff_height",
+    "approach_height",
+    "approach_speed",
+    "descent_speed",
+    "funnel_radius",
+    "funnel_slope",
+    "aim_radius",
+    "pad_radius",
+    "patience",
+    "touchdown_tilt",  # rad
+    "deck_tilt",  # rad
+    "landing_lean",  # rad
+    "ledge",  # m of clearance at which a descent waits for a good moment
+    "give_up_after",
+    "battery_reserve",
+    "excitation",
+    vector("fence_low"),
+    vector("fence_high"),
+    flag("go_around"),
+    flag("match_heading"),
+    flag("starts_airborne"),
+)
 
 MISSION = layout(
     count("phase"),
@@ -20,14 +45,6 @@ MISSION = layout(
     "low_battery_time",
     flag("exhausted"),  # the battery will not last until the pad is found
     "unsure_time",  # s for which the pad has been lost, or too uncertain to land on
-    "looking",  # s spent looking for the tag; zero when the pad's place is sharp
-    # Landing.
-    "waited",  # s spent trying to land
-    flag("dropping"),  # descending to contact, not to the ledge
-    flag("committed"),  # too low to stop
-    "pressing",  # s spent proving that a touch was real; zero if there was none
-    "touch_gap",  # m between the feet and the surface as that began, by the cameras
-    "touch_speed",  # m/s toward it
-    "unloaded_time",  # s at rest with little thrust
+    ("landing", LANDING),
     "overdue",  # s since a blind descent should have reached the floor
 )

@@ -2,13 +2,11 @@
 
 from firmware_core.estimation.chain import TREND_LIFE
 from firmware_core.jit import kernel
-from firmware_core.mission import landing
-from firmware_core.mission.contact import has_landed
 from firmware_core.mission.entry import enter, move_on, rise_above_pad
+from firmware_core.mission.landing.stage import update_landing
 from firmware_core.mission.orders import take_orders
-from firmware_core.mission.phases import is_flying
 from firmware_core.mission.transitions import SPOOL_TIME, cause_to_go_around, next_phase
-from firmware_core.records import DT, Cause, Phase, Reason, Record
+from firmware_core.records import DT, Cause, Command, Phase, Reason, Record
 
 _FEELING_PACE = 0.25  # at which a blind descent runs out of time, if it has an accelerometer
 
@@ -17,8 +15,9 @@ _FEELING_PACE = 0.25  # at which a blind descent runs out of time, if it has an 
 def update_mission(params: Record, inputs: Record, estimate: Record, mission: Record) -> None:
     take_orders(params, inputs, estimate, mission)
     move_on(params, estimate, mission)
-    airborne = is_flying(mission.phase) and estimate.support.lifted
-    landed = airborne and has_landed(params, estimate, mission)
+    wanted, forced = mission.intent == Command.LAND, mission.low_battery_time > 0.0
+    update_landing(params, estimate, mission.landing, mission.phase, wanted, forced)
+    landed = mission.landing.landed
     descending = mission.phase == Phase.DESCEND
     cause = cause_to_go_around(params, estimate, mission) if descending else Cause.NONE.value
     phase, reason = next_phase(params, estimate, mission, inputs.command, landed, cause)
@@ -39,9 +38,6 @@ def update_mission(params: Record, inputs: Record, estimate: Record, mission: Re
             mission.phase_time = min(mission.phase_time, 0.7 * SPOOL_TIME)
     elif phase == Phase.WAIT:
         rise_above_pad(params, estimate.pad, mission)
-    elif phase == Phase.DESCEND and not mission.committed:
-        mission.dropping = landing.objection_to_drop(params, estimate, mission) == Cause.NONE
-        mission.committed = landing.past_return(params, estimate, mission)
     elif phase == Phase.BLIND_DESCENT:
         arrived = estimate.motion.chain.x[0, 2] > estimate.support.home[2]
         # With an accelerometer it will feel the floor, and can take longer to find it.

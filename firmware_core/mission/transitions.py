@@ -1,34 +1,25 @@
 """The one transition function, and the conditions that it names. Nothing here writes."""
 
 from firmware_core.estimation.chain import TREND_LIFE
+from firmware_core.estimation.gate import FRESH, UNSEEN
 from firmware_core.jit import kernel
-from firmware_core.mission import landing
-from firmware_core.mission.certainty import DEVIATIONS, is_looking, is_sure, is_too_windy
-from firmware_core.mission.clearance import clearance, deck_height
-from firmware_core.mission.contact import is_tipping
 from firmware_core.mission.fence import admits, holds_aircraft
-from firmware_core.mission.landing import FRESH
+from firmware_core.mission.landing.clearance import deck_height
 from firmware_core.mission.phases import follows_target, is_flying
 from firmware_core.mission.retreat import reason_to_come_down, way_down
 from firmware_core.records import Cause, Command, Phase, Reason, Record
-from firmware_core.vectors import body_down, heading_of, norm, quat, row, sub, wrap_angle
+from firmware_core.vectors import body_down, quat, row
 
 SPOOL_TIME = 0.6  # s
 BLIND_FADE_TIME = 12.0  # s from a blind descent's expected end until the motors stop
-UNSEEN = 0.355  # s without a body's samples after which following stops
 COAST = 2.0  # s flown without a position; the longest gap in real labs' logs is 1.2
 _SETTLE = 0.3  # s before a restarted observer may steer
 _STEADY = 0.2  # s of samples before a take-off
 _LIFT_OFF_TIME = 2.5  # s
 _LEVEL = 0.9  # cosine of the greatest tilt at take-off: 26 degrees
 _ARRIVED = 0.05  # m from the take-off height
-_ROOM_TO_FOLLOW = 0.15  # m above the deck, and above the approach height to start down
+_ROOM_TO_FOLLOW = 0.15  # m above the deck
 _GO_AROUND_TIME = (0.3, 3.0)  # s, least and most
-_BESIDE, _THROUGH_THE_DECK = -0.03, -0.2  # m of clearance: off the pad, and over it
-_WELL_INSIDE = 0.7  # share of the funnel's width
-_GUST_ROOM = 1.15  # times the wind in which a descent may begin, in which it may go on
-_SETTLING_TIME = 0.3  # s
-_ALIGNED = 0.25  # rad from the deck's heading
 
 
 @kernel
@@ -61,7 +52,7 @@ def next_phase(
     if phase == Phase.RETURN:
         called_off = command == Command.HOLD or command == Command.ABORT
         return (Phase.HOLD.value if called_off else way_down(params, estimate)), mission.reason
-    if phase == Phase.DESCEND or mission.pressing > 0.0:
+    if phase == Phase.DESCEND or mission.landing.pressing > 0.0:
         return (Phase.DESCEND.value if cause == Cause.NONE else Phase.GO_AROUND.value), fine
     return _next_in_cruise(params, estimate, mission, leaving)
 
@@ -69,32 +60,15 @@ def next_phase(
 @kernel
 def cause_to_go_around(params: Record, estimate: Record, mission: Record) -> int:
     """The Cause for which a descent must be broken off now, if any."""
-    if mission.pressing > 0.0:
-        return Cause.TIPPING.value if is_tipping(params, estimate) else Cause.NONE.value
-    slack = DEVIATIONS * estimate.pad.height_uncertainty
-    if deck_height(params, estimate) < _THROUGH_THE_DECK - slack:
-        return Cause.NO_DECK.value
-    unseen = max(estimate.motion.gate.gap, estimate.pad.silence)
-    miss, room = landing.predicted_miss(params, estimate), clearance(params, estimate)
-    if mission.committed:
-        beside = miss > params.plan.pad_radius and room < _BESIDE
-        return Cause.OFF_CENTRE.value if beside else Cause.NONE.value
-    if unseen > UNSEEN or estimate.motion.gate.moved or estimate.pad.gate.moved:
-        return Cause.CAMERA_GAP.value
+    landing = mission.landing
+    if landing.cause != Cause.NONE or landing.committed or landing.pressing > 0.0:
+        return int(landing.cause)
     # On a low battery the pad underneath is the nearest place to land.
     leaving = reason_to_come_down(params, estimate, mission)
     staying = leaving == Reason.NONE or leaving == Reason.LOW_BATTERY
     wanted = staying and mission.intent == Command.LAND and not mission.on_trajectory
     if not wanted or _why_not_follow(params, estimate, mission) != Reason.NONE:
         return Cause.CALLED_OFF.value
-    if is_too_windy(params, estimate, mission, _GUST_ROOM):
-        return Cause.TOO_WINDY.value
-    if not is_sure(params, estimate.pad):
-        return Cause.PAD_UNCERTAIN.value
-    if params.plan.go_around and miss > landing.funnel_width(params, estimate):
-        return Cause.OFF_CENTRE.value
-    if landing.has_left_ledge(params, estimate, mission):
-        return landing.objection_to_drop(params, estimate, mission)
     return Cause.NONE.value
 
 
@@ -132,7 +106,7 @@ def _next_in_cruise(
     phase, fine = mission.phase, Reason.NONE.value
     obstacle = _why_not_follow(params, estimate, mission)
     if phase == Phase.GO_AROUND and obstacle == fine:
-        climbing = clearance(params, estimate) < params.plan.ledge
+        climbing = not mission.landing.clear
         if mission.phase_time < _GO_AROUND_TIME[1 if climbing else 0]:
             return phase, fine
     if leaving != fine:
@@ -152,32 +126,12 @@ def _next_in_cruise(
         return (Phase.TRACK.value if height > _ROOM_TO_FOLLOW else Phase.WAIT.value), fine
     if mission.intent != Command.LAND:
         return Phase.TRACK.value, fine
-    if is_looking(params, estimate.pad, mission) or not is_sure(params, estimate.pad):
-        return Phase.TRACK.value, Reason.PAD_UNCERTAIN.value
-    if is_too_windy(params, estimate, mission, 1.0):
-        return Phase.TRACK.value, Reason.TOO_WINDY.value
-    highest = params.plan.approach_height + DEVIATIONS * estimate.pad.height_uncertainty
-    low = 0.0 < height < highest + _ROOM_TO_FOLLOW
-    width = _WELL_INSIDE * landing.funnel_width(params, estimate)
-    if not params.plan.go_around:  # with no second chance, it must have settled first
-        drift = norm(sub(row(estimate.motion.chain.x, 1), row(estimate.pad.chain.x, 1)))
-        width = _WELL_INSIDE * params.plan.funnel_radius - _SETTLING_TIME * drift
-    seen = max(estimate.motion.gate.gap, estimate.pad.silence) < FRESH
-    if (
-        low
-        and seen
-        and _is_aligned(params, estimate)
-        and landing.predicted_miss(params, estimate) < width
-    ):
+    if mission.landing.obstacle != fine:
+        return Phase.TRACK.value, mission.landing.obstacle
+    if mission.landing.ready:
         return Phase.DESCEND.value, fine
     # Low down, where tilt is rationed, is no place to sit out a long disturbance.
     return (phase if mission.phase_time < _GO_AROUND_TIME[1] else Phase.TRACK.value), fine
-
-
-@kernel
-def _is_aligned(params: Record, estimate: Record) -> bool:
-    askew = wrap_angle(estimate.pad.heading - heading_of(quat(estimate.turning.attitude)))
-    return abs(askew) < _ALIGNED or not (params.plan.match_heading and estimate.pad.has_heading)
 
 
 @kernel

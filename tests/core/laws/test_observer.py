@@ -6,7 +6,7 @@ from scipy.linalg import expm
 
 from firmware_core import design
 from firmware_core.estimation import chain as observer
-from firmware_core.estimation.record import AID, CHAIN
+from firmware_core.estimation.parts import AID, CHAIN
 from firmware_core.records import new
 
 DT = 0.01

@@ -6,13 +6,14 @@ small. In a strong wind it flies more tilted than it can land, so it aims upwind
 
 import math
 
+from firmware_core.estimation.gate import FRESH
 from firmware_core.estimation.motion import roughness
 from firmware_core.estimation.pad.course import pad_acceleration
 from firmware_core.estimation.pad.deck import passing_tilt
 from firmware_core.jit import kernel
 from firmware_core.layout import GRAVITY, Record
-from firmware_core.mission.certainty import room_to_miss
-from firmware_core.mission.clearance import (
+from firmware_core.mission.landing.certainty import room_to_miss
+from firmware_core.mission.landing.clearance import (
     clearance,
     deck_height,
     offset_from_pad,
@@ -35,7 +36,6 @@ from firmware_core.vectors import (
 )
 
 ARREST = 6.0  # m/s^2 with which a descent is broken off
-FRESH = 0.065  # s; the slowest camera is never silent for longer
 _GAP_IN_DROP = 0.15  # s without samples that a drop rides out
 _BELOW_LEDGE = 0.3  # share of its height
 _ARREST_LAG = 0.05  # s for the rotors to answer
@@ -98,28 +98,28 @@ def funnel_width(params: Record, estimate: Record) -> float:
 
 
 @kernel
-def has_left_ledge(params: Record, estimate: Record, mission: Record) -> bool:
+def has_left_ledge(params: Record, estimate: Record, landing: Record) -> bool:
     """A drop that is called off before then is no go-around."""
     below = params.plan.ledge - clearance(params, estimate)
-    return bool(mission.dropping and below > _BELOW_LEDGE * params.plan.ledge)
+    return bool(landing.dropping and below > _BELOW_LEDGE * params.plan.ledge)
 
 
 @kernel
-def objection_to_drop(params: Record, estimate: Record, mission: Record) -> int:
+def objection_to_drop(params: Record, estimate: Record, landing: Record) -> int:
     """The Cause for which not to drop from the ledge, or not to go on dropping."""
-    plan, pad, low = params.plan, estimate.pad, mission.low_battery_time > 0.0
-    if max(estimate.motion.gate.gap, pad.silence) > (_GAP_IN_DROP if mission.dropping else FRESH):
+    plan, pad, low = params.plan, estimate.pad, landing.forced
+    if max(estimate.motion.gate.gap, pad.silence) > (_GAP_IN_DROP if landing.dropping else FRESH):
         return Cause.CAMERA_GAP.value
     if not plan.go_around or (low and not params.sources.outdoors):
         return Cause.NONE.value
-    waited = 1.0 if low else mission.waited / max(plan.patience, 1e-9)
+    waited = 1.0 if low else landing.waited / max(plan.patience, 1e-9)
     slow = clamp(1.0 - sink_rate(estimate) / plan.descent_speed, 0.0, 1.0)
     ahead = min(clearance(params, estimate), 2.0 * plan.ledge) / plan.descent_speed
     ahead += slow * _START_LAG
     most_tilt = plan.deck_tilt * (1.0 + 2.0 * min(waited, 1.0) ** 2)
-    if passing_tilt(pad, ahead) > most_tilt and not has_left_ledge(params, estimate, mission):
+    if passing_tilt(pad, ahead) > most_tilt and not has_left_ledge(params, estimate, landing):
         return Cause.DECK_TILTED.value
-    eagerness = _PERSISTENCE if mission.dropping else 1.0
+    eagerness = _PERSISTENCE if landing.dropping else 1.0
     gentle = _slip(params, estimate) < eagerness * (_MOST_SLIP - _SLIP_DOUBT * pad.uncertainty)
     allowed = _miss_allowed(params, estimate, waited, eagerness)
     if gentle and predicted_miss(params, estimate) < allowed:
@@ -157,9 +157,9 @@ def flare_tilt(params: Record, estimate: Record) -> float:
 
 
 @kernel
-def past_return(params: Record, estimate: Record, mission: Record) -> bool:
+def past_return(params: Record, estimate: Record, landing: Record) -> bool:
     """Whether the descent can no longer be stopped short of the deck, or the flare has begun."""
-    if not mission.dropping:
+    if not landing.dropping:
         return False
     sinking = max(sink_rate(estimate), 0.0)
     stopping = sinking * (_ARREST_LAG + sinking / (2.0 * ARREST))

@@ -2,7 +2,7 @@
 
 from firmware_core.jit import kernel
 from firmware_core.layout import Record
-from firmware_core.mission.clearance import wind_tilt
+from firmware_core.mission.landing.clearance import wind_tilt
 
 DEVIATIONS = 2.5  # of the estimate's error, that are allowed for
 _LEAST_ROOM = 0.25  # share of the funnel that must be left for the aircraft's own errors
@@ -31,14 +31,14 @@ def could_be_sharper(params: Record, pad: Record) -> bool:
 
 
 @kernel
-def is_looking(params: Record, pad: Record, mission: Record) -> bool:
+def is_looking(params: Record, pad: Record, landing: Record) -> bool:
     """Whether to go looking for the tag instead of flying straight above the pad."""
-    hopeful = mission.looking < _LOOKING_SHARE * params.plan.patience or not is_sure(params, pad)
-    return bool(mission.looking > 0.0 and hopeful)
+    hopeful = landing.looking < _LOOKING_SHARE * params.plan.patience or not is_sure(params, pad)
+    return bool(landing.looking > 0.0 and hopeful)
 
 
 @kernel
-def is_too_windy(params: Record, estimate: Record, mission: Record, room: float) -> bool:
+def is_too_windy(params: Record, estimate: Record, landing: Record, room: float) -> bool:
     """Whether it would blow over on the deck. A low battery indoors leaves no choice."""
-    forced = mission.low_battery_time > 0.0 and not params.sources.outdoors
+    forced = landing.forced and not params.sources.outdoors
     return wind_tilt(estimate) > room * params.plan.landing_lean and not forced

@@ -9,8 +9,8 @@ from firmware_core.estimation.chain import TREND_LIFE
 from firmware_core.estimation.pad.course import pad_acceleration
 from firmware_core.jit import kernel
 from firmware_core.layout import DT, GRAVITY, Record
-from firmware_core.mission.certainty import DEVIATIONS
-from firmware_core.mission.clearance import (
+from firmware_core.mission.landing.certainty import DEVIATIONS
+from firmware_core.mission.landing.clearance import (
     clearance,
     foot_drop,
     offset_from_pad,
@@ -18,7 +18,7 @@ from firmware_core.mission.clearance import (
     tipping_angle,
 )
 from firmware_core.mission.phases import follows_target, is_descending
-from firmware_core.records import Cause, Phase
+from firmware_core.records import Phase
 from firmware_core.vectors import (
     ZERO,
     add_scaled,
@@ -51,65 +51,65 @@ _UNLOADED_DESCENDING, _UNLOADED_ELSEWHERE = 0.2, 0.5  # s
 
 
 @kernel
-def has_landed(params: Record, estimate: Record, mission: Record) -> bool:
+def has_landed(params: Record, estimate: Record, landing: Record) -> bool:
     """Call once a tick."""
-    gap, sinking = _approach(params, estimate, mission)
+    gap, sinking = _approach(params, estimate, landing)
     own = estimate.motion
     # The estimate would follow the model's fall, so the test reads the cameras themselves.
     seen_gap = gap + own.chain.x[0, 2] - own.gate.source.last[0, 2]
-    if mission.pressing > 0.0:
-        if sinking > mission.touch_speed + _FALLING and own.accel.gap < TREND_LIFE:
-            mission.pressing = 0.0
+    if landing.pressing > 0.0:
+        if sinking > landing.touch_speed + _FALLING and own.accel.gap < TREND_LIFE:
+            landing.pressing = 0.0
             return False
-        return _passes_test(params, estimate, mission, mission.touch_gap - seen_gap)
-    mission.touch_speed = max(sinking, params.plan.descent_speed)
-    mission.pressing = DT * _feels_touch(params, estimate, mission, gap, sinking)
-    mission.touch_gap = seen_gap if own.gate.gap == 0.0 else gap
-    return _is_unloaded(params, estimate, mission, sinking)
+        return _passes_test(params, estimate, landing, landing.touch_gap - seen_gap)
+    landing.touch_speed = max(sinking, params.plan.descent_speed)
+    landing.pressing = DT * _feels_touch(params, estimate, landing, gap, sinking)
+    landing.touch_gap = seen_gap if own.gate.gap == 0.0 else gap
+    return _is_unloaded(params, estimate, landing, sinking)
 
 
 @kernel
-def _approach(params: Record, estimate: Record, mission: Record) -> tuple[float, float]:
+def _approach(params: Record, estimate: Record, landing: Record) -> tuple[float, float]:
     """The feet's distance (m) from the surface below, and their speed (m/s) toward it."""
-    if follows_target(mission.phase):
+    if follows_target(landing.phase):
         return clearance(params, estimate), sink_rate(estimate)
     x, down = estimate.motion.chain.x, body_down(quat(estimate.turning.attitude))
     return estimate.support.home[2] - x[0, 2] - foot_drop(params.airframe, down, ZERO), x[1, 2]
 
 
 @kernel
-def _passes_test(params: Record, estimate: Record, mission: Record, fallen: float) -> bool:
+def _passes_test(params: Record, estimate: Record, landing: Record, fallen: float) -> bool:
     """`fallen` (m) is since the touch, by the cameras. Without them, the accelerometer decides."""
-    own, felt = estimate.motion, estimate.support.felt
-    mission.pressing += estimate.elapsed
-    feeling, settling = own.accel.gap < TREND_LIFE, fallen > -_BOUNCE * mission.pressing / _TEST
-    falling, carried = felt < _PUSH and mission.pressing > 2.0 * _TEST, felt > 2.0 * _PUSH
+    own, felt = estimate.motion, estimate.touch.felt
+    landing.pressing += estimate.elapsed
+    feeling, settling = own.accel.gap < TREND_LIFE, fallen > -_BOUNCE * landing.pressing / _TEST
+    falling, carried = felt < _PUSH and landing.pressing > 2.0 * _TEST, felt > 2.0 * _PUSH
     if own.gate.gap < TREND_LIFE and not (feeling and params.sources.fused):
         falling, carried = fallen > _FALL, settling and (carried or not feeling)
     elif not feeling:
         falling, carried = False, True
     if falling:
-        mission.pressing = 0.0
+        landing.pressing = 0.0
     # Rotors that are slow to spin down feel like a surface too, and it may be metres up.
-    near = _height_doubt(estimate, mission) < _MISPLACED
-    settled = carried and near and not _may_tip(params, estimate, mission)
-    return bool(mission.pressing > (_TEST if settled else _LONGEST_TEST))
+    near = _height_doubt(estimate, landing) < _MISPLACED
+    settled = carried and near and not _may_tip(params, estimate, landing)
+    return bool(landing.pressing > (_TEST if settled else _LONGEST_TEST))
 
 
 @kernel
-def _height_doubt(estimate: Record, mission: Record) -> float:
+def _height_doubt(estimate: Record, landing: Record) -> float:
     """The deviation (m) of the distance to the surface below."""
-    own, pad, on_floor = estimate.motion, estimate.pad, mission.phase == Phase.FLOOR_LANDING
+    own, pad, on_floor = estimate.motion, estimate.pad, landing.phase == Phase.FLOOR_LANDING
     return float(own.height_uncertainty if on_floor else pad.height_uncertainty)
 
 
 @kernel
-def _may_tip(params: Record, estimate: Record, mission: Record) -> bool:
+def _may_tip(params: Record, estimate: Record, landing: Record) -> bool:
     """Tall gear can rock over, above all on a deck that swerves. Turning rotors damp that."""
     turning, pad = estimate.turning, estimate.pad
     rocking = norm(horizontal(body_down(quat(turning.attitude))))
     rocking += _ROCKING_TIME * norm(horizontal(row(turning.chain.x, 1)))
-    if follows_target(mission.phase):
+    if follows_target(landing.phase):
         rocking += norm(horizontal(pad_acceleration(pad))) / GRAVITY - norm(vec(pad.slope))
     return bool(rocking > _SAFE_ROCKING * tipping_angle(params) ** 2)
 
@@ -129,55 +129,55 @@ def is_tipping(params: Record, estimate: Record) -> bool:
 
 @kernel
 def _feels_touch(
-    params: Record, estimate: Record, mission: Record, gap: float, sinking: float
+    params: Record, estimate: Record, landing: Record, gap: float, sinking: float
 ) -> bool:
-    support, seen = estimate.support, estimate.motion.gate.gap < TREND_LIFE
-    if mission.phase == Phase.BLIND_DESCENT:
-        return bool(support.struck or support.felt > 2.0 * _PUSH)
-    meant = mission.dropping or mission.phase == Phase.FLOOR_LANDING
-    if not (meant or _may_stay(params, estimate, mission)):
+    touch, seen = estimate.touch, estimate.motion.gate.gap < TREND_LIFE
+    if landing.phase == Phase.BLIND_DESCENT:
+        return bool(touch.struck or touch.felt > 2.0 * _PUSH)
+    meant = landing.dropping or landing.phase == Phase.FLOOR_LANDING
+    if not (meant or _may_stay(params, estimate, landing)):
         return False
-    unsure = _height_doubt(estimate, mission)
+    unsure = _height_doubt(estimate, landing)
     nearest, unfelt = gap - DEVIATIONS * unsure, estimate.motion.accel.gap > TREND_LIFE
-    if support.struck and nearest < (_NEAR_JOLT if meant else _NEAR_STALL):
+    if touch.struck and nearest < (_NEAR_JOLT if meant else _NEAR_STALL):
         return True
-    if support.knocked and mission.committed and gap - unsure < _NEAR_STALL:
+    if touch.knocked and landing.committed and gap - unsure < _NEAR_STALL:
         return True
     slowed = seen and sinking < _STALLED
-    held = support.felt > 2.0 * _PUSH or (slowed and support.push > _PUSH)
+    held = touch.felt > 2.0 * _PUSH or (slowed and touch.push > _PUSH)
     if held and meant and gap - unsure < _NEAR_STALL:
         return True
     # A surface that is higher than it was said to be must give better proof.
-    if slowed and nearest < _MISPLACED and (support.struck or support.push > 2.0 * _PUSH):
+    if slowed and nearest < _MISPLACED and (touch.struck or touch.push > 2.0 * _PUSH):
         return True
     if not unfelt:
         return False
     # With no accelerometer a graze goes unfelt, and the jolt of contact can hide the markers.
     grazing = seen and not meant and gap < _GRAZING - DEVIATIONS * unsure
-    return bool(grazing or (mission.committed and not seen and gap < _BURIED))
+    return bool(grazing or (landing.committed and not seen and gap < _BURIED))
 
 
 @kernel
-def _may_stay(params: Record, estimate: Record, mission: Record) -> bool:
+def _may_stay(params: Record, estimate: Record, landing: Record) -> bool:
     """One that touches unawares is better down than bouncing, if it would settle on the pad."""
-    breaking_off = mission.phase == Phase.GO_AROUND and mission.cause != Cause.TIPPING
+    breaking_off = landing.phase == Phase.GO_AROUND and not landing.tipped
     drift = horizontal(sub(row(estimate.motion.chain.x, 1), row(estimate.pad.chain.x, 1)))
     settled = norm(add_scaled(offset_from_pad(estimate), drift, _TEST))
-    return (breaking_off or mission.phase == Phase.DESCEND) and settled < params.plan.funnel_radius
+    return (breaking_off or landing.phase == Phase.DESCEND) and settled < params.plan.funnel_radius
 
 
 @kernel
-def _is_unloaded(params: Record, estimate: Record, mission: Record, sinking: float) -> bool:
+def _is_unloaded(params: Record, estimate: Record, landing: Record, sinking: float) -> bool:
     """Wherever it is, an aircraft that stays up with little thrust stands on something."""
-    own, support = estimate.motion, estimate.support
-    weight = params.airframe.mass * (GRAVITY + support.free_air)
+    own, touch = estimate.motion, estimate.touch
+    weight = params.airframe.mass * (GRAVITY + touch.free_air)
     light = own.thrust_gain * estimate.rotors.thrust < _UNLOADED * weight
-    held = own.gate.gap < TREND_LIFE and abs(sinking) < _STILL and support.push > 2.0 * _PUSH
+    held = own.gate.gap < TREND_LIFE and abs(sinking) < _STILL and touch.push > 2.0 * _PUSH
     if light and held:
-        mission.unloaded_time += DT
+        landing.unloaded_time += DT
     elif not light or own.gate.gap == 0.0:
-        mission.unloaded_time = 0.0
-    descending = is_descending(mission.phase)
+        landing.unloaded_time = 0.0
+    descending = is_descending(landing.phase)
     return bool(
-        mission.unloaded_time > (_UNLOADED_DESCENDING if descending else _UNLOADED_ELSEWHERE)
+        landing.unloaded_time > (_UNLOADED_DESCENDING if descending else _UNLOADED_ELSEWHERE)
     )

@@ -1,0 +1,1 @@
+"""Whether, when and how to touch down. Start at `stage.py`."""
