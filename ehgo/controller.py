@@ -12,7 +12,7 @@ from ehgo.config.build import core_params
 from ehgo.config.load import load_config
 from ehgo.config.schema import Config
 from ehgo.errors import InputError
-from ehgo.samples import Estimator, Fix, Sighting, put_sources
+from ehgo.samples import Estimator, Fix, Sighting, Status, put_sources, put_status
 from firmware_core.jit import bind
 from firmware_core.records import INPUTS, OUTPUTS, STATE, Cause, Command, Phase, Reason, Record
 from firmware_core.step import step_rows
@@ -51,6 +51,21 @@ class Output:
     def go_around_cause(self) -> str:
         """Why the latest descent was broken off, or "none"."""
         return Cause(self._field("go_around_cause")).name.lower()
+
+    @property
+    def order(self) -> str:
+        """The latest order that has been answered, or "none"."""
+        return Command(self._field("order")).name.lower()
+
+    @property
+    def refusal(self) -> str:
+        """Why that order was refused, or "none" if it was obeyed."""
+        return Reason(self._field("refusal")).name.lower()
+
+    @property
+    def failsafe(self) -> str:
+        """The gravest failsafe that stands, or "none"."""
+        return Reason(self._field("failsafe")).name.lower()
 
     def _field(self, name: str) -> Any:
         return np.frombuffer(self._bytes, OUTPUTS)[name][0]
@@ -95,10 +110,16 @@ class Controller:
             inputs[f"has_{name}"].data
             for name in ("trajectory", "battery", "gyro", "accel", "target_attitude")
         )
+        self._baro, self._has_baro, self._range, self._has_range = (
+            inputs[name].data for name in ("baro", "has_baro", "rangefinder", "has_rangefinder")
+        )
+        self._inputs["rangefinder_age"], self._has_status = config.sensors.attitude_delay, False
         self._output_bytes = self._outputs.view(np.uint8).data
 
     def command(self, name: str) -> None:
-        """Queue `takeoff`, `hold`, `track`, `land`, `abort`, `down`, `kill` or `release`."""
+        """Queue one of `takeoff`, `engage`, `hold`, `track`, `land`, `abort`, `down`, `kill` and
+        `release`. The outputs `order` and `refusal` say what came of it.
+        """
         if not isinstance(name, str) or name not in _COMMANDS:
             raise InputError(f"unknown command {name!r}: use one of {', '.join(_COMMANDS)}.")
         if name == "kill":
@@ -122,6 +143,9 @@ class Controller:
         estimator: Estimator | None = None,
         beacon: Fix | None = None,
         tag: Sighting | None = None,
+        baro: float | None = None,
+        rangefinder: float | None = None,
+        status: Status | None = None,
     ) -> Output:
         """Advance one tick. None means that there is no new sample.
 
@@ -133,6 +157,8 @@ class Controller:
         `gyro` (rad/s) and `accel` (specific force, m/s^2) are means over the last tick, FRD, as
         old as `attitude`. `target_attitude` is the deck's quaternion, as old as `target`.
         `estimator`, `beacon` and `tag` are for the sources that the config's `[sources]` names.
+        `baro` is a height (m, up, from any datum), and `rangefinder` the distance (m) from the
+        centre of mass along the body's down axis. `status` is what the autopilot says of itself.
         """
         try:
             self._has_position[0] = _put(self._position, position)
@@ -147,6 +173,14 @@ class Controller:
             self._has_battery[0] = battery is not None
             if battery is not None:
                 self._inputs["battery"] = battery
+            self._has_baro[0], self._has_range[0] = baro is not None, rangefinder is not None
+            if baro is not None:
+                self._baro[0] = float(baro)
+            if rangefinder is not None:
+                self._range[0] = float(rangefinder)
+            if status is not None or self._has_status:
+                self._has_status = status is not None
+                put_status(self._inputs, status)
             if ages is not None or not self._declared_ages:
                 self._set_ages(ages)
             self._missed[0] = missed_ticks
@@ -162,7 +196,8 @@ class Controller:
             raise InputError(
                 "step takes 3 numbers for a position, a jerk, the gyro, the accelerometer or the "
                 "ages, 4 for an attitude (w, x, y, z), 4 rows of 3 for a trajectory, a number "
-                f"for the battery and a whole number of missed ticks: {error}"
+                "for the battery, the barometer or the rangefinder, and a whole number of missed "
+                f"ticks: {error}"
             ) from error
         self._command[0] = self._commands.popleft() if self._commands else 0
         self._step()

@@ -21,6 +21,12 @@ REASONS = {
     Reason.PAD_TOO_FAST: "at that speed the air would have blown it off the deck",
     Reason.PAD_MANOEUVRING: "the vehicle braked or turned harder than the feet could grip",
     Reason.DECK_HEIGHT_UNKNOWN: "the deck's height was too uncertain to land on",
+    Reason.LINK_LOST: "the link to the autopilot was lost",
+    Reason.TRANSMITTER_LOST: "the transmitter was lost, and the kill switch with it",
+    Reason.BATTERY_EMPTY: "the battery was nearly empty",
+    Reason.NOT_FLYING: "it was not in the air",
+    Reason.ALREADY_FLYING: "it was in the air already",
+    Reason.KILLED: "the motors had been killed",
 }
 CAUSES = {
     Cause.OFF_CENTRE: "it was not over the pad",

@@ -1,11 +1,11 @@
-"""What `Controller.step` takes from the sources that are used outdoors."""
+"""What `Controller.step` takes from the autopilot, and from the sources used outdoors."""
 
 from typing import Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from ehgo.config.schema import Config
-from firmware_core.records import Record, TagKind
+from firmware_core.records import FlownBy, Record, TagKind
 
 
 class Estimator(NamedTuple):
@@ -30,6 +30,32 @@ class Sighting(NamedTuple):
     vector: ArrayLike
     kind: Literal["offset", "direction", "place"] = "offset"
     age: float | None = None  # s; `tag.delay` unless given
+
+
+class Status(NamedTuple):
+    """What the autopilot says of itself. The first three hold until given again."""
+
+    flown_by: Literal["ehgo", "other", "nobody"] = "ehgo"
+    link_lost: bool = False
+    transmitter_lost: bool = False
+    position: ArrayLike | None = None  # m, NED, by its own estimator, from any origin
+    thrust: float | None = None  # N, that it commands while another flies
+
+
+def put_status(inputs: Record, status: Status | None) -> None:
+    """Raises as `put_sources` does."""
+    inputs["has_autopilot_position"] = inputs["has_autopilot_thrust"] = False
+    if status is None:
+        return
+    if status.flown_by.upper() not in FlownBy.__members__:
+        raise ValueError(f"flown_by is {status.flown_by!r}, not ehgo, other or nobody")
+    inputs["flown_by"] = FlownBy[status.flown_by.upper()]
+    inputs["link_lost"], inputs["transmitter_lost"] = status.link_lost, status.transmitter_lost
+    if status.position is not None:
+        inputs["autopilot_position"] = _three(status.position)
+        inputs["has_autopilot_position"] = True
+    if status.thrust is not None:
+        inputs["autopilot_thrust"], inputs["has_autopilot_thrust"] = status.thrust, True
 
 
 def put_sources(

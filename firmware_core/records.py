@@ -21,6 +21,7 @@ __all__ = [
     "STATE",
     "Cause",
     "Command",
+    "FlownBy",
     "Phase",
     "Reason",
     "Record",
@@ -63,6 +64,15 @@ class Command(IntEnum):
     DOWN = 6  # land on the floor, beside the target
     KILL = 7
     RELEASE = 8  # someone else has taken control
+    ENGAGE = 9  # take over in the air
+
+
+class FlownBy(IntEnum):
+    """Whom the autopilot obeys."""
+
+    EHGO = 0  # or it would, if asked
+    OTHER = 1  # the pilot or the autopilot itself, in the air
+    NOBODY = 2  # it stands: disarmed, or landed in another's hands
 
 
 class Reason(IntEnum):
@@ -87,6 +97,12 @@ class Reason(IntEnum):
     PAD_TOO_FAST = 16  # as TOO_WINDY, but slowing the vehicle would be enough
     PAD_MANOEUVRING = 17  # it brakes or turns harder than the feet could grip
     DECK_HEIGHT_UNKNOWN = 18
+    LINK_LOST = 19
+    TRANSMITTER_LOST = 20
+    BATTERY_EMPTY = 21
+    NOT_FLYING = 22  # the order is for an aircraft in the air
+    ALREADY_FLYING = 23
+    KILLED = 24
 
 
 class Cause(IntEnum):
@@ -156,6 +172,15 @@ INPUTS = layout(
     "rangefinder_age",
     flag("has_baro"),
     flag("has_rangefinder"),
+    # How things stand, on every tick. Zero means that nothing is wrong.
+    count("flown_by"),
+    flag("link_lost"),  # the autopilot has not been heard for its loss timeout
+    flag("transmitter_lost"),
+    # The autopilot's own account, as old as `attitude`.
+    vector("autopilot_position"),  # m, NED, from any origin; the fallback for `position`
+    "autopilot_thrust",  # N by our rotor model, that it commands while another flies
+    flag("has_autopilot_position"),
+    flag("has_autopilot_thrust"),
 )
 
 OUTPUTS = layout(
@@ -188,6 +213,11 @@ OUTPUTS = layout(
     vector("beacon_error"),  # m, NED: by which the beacon is off, as learnt from the tag
     flag("tag_accepted"),
     "remedy",  # the figure that would lift a landing's `reason`: see ehgo.reasons
+    count("answers"),  # running total of orders obeyed or refused
+    count("order"),  # the Command last answered
+    count("refusal"),  # the Reason for which it was refused; NONE if it was obeyed
+    count("failsafe"),  # the Reason of the gravest failsafe that stands
+    flag("home_is_pad"),  # it has not been seen to leave firm ground
 )
 
 # Each stage writes its own part, and no other.

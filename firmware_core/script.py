@@ -3,10 +3,11 @@
 import math
 
 from firmware_core.jit import kernel
-from firmware_core.records import Command, Phase, Reason, Record, count, layout, vector
+from firmware_core.records import Command, Phase, Reason, Record, count, flag, layout, vector
 
 SCRIPT = layout(
     vector("times", 4),  # s at which to take off, track, land and come down; infinity for never
+    flag("engages"),  # the first command is to engage, since another has taken off
     count("issued"),  # bit n is set once command n has gone out
     count("landings_left"),  # after the one under way
     vector("centre"),  # m, NED, of the figure of eight
@@ -27,7 +28,8 @@ def run_script(script: Record, time: float, inputs: Record) -> None:
     for index in range(4):
         if script.times[index] <= time and not script.issued & (1 << index):
             script.issued |= 1 << index
-            inputs.command = _COMMANDS[index]
+            engaging = script.engages and index == 0
+            inputs.command = Command.ENGAGE.value if engaging else _COMMANDS[index]
             break
     inputs.has_trajectory = script.width > 0.0
     if inputs.has_trajectory:
@@ -41,7 +43,7 @@ def plan_next_landing(script: Record, time: float, phase: int, reason: int) -> b
     if not (on_pad and script.landings_left > 0 and script.times[2] <= time):
         return False
     script.landings_left -= 1
-    script.issued = 0
+    script.issued, script.engages = 0, False
     for index in range(3):
         script.times[index] = time + _AGAIN[index]
     return True

@@ -6,6 +6,8 @@ from firmware_core.jit import kernel
 from firmware_core.records import Record
 
 WEAK_ROTOR_THRUST = 0.7
+BACKLOG, BACKLOG_GROWTH = 0.3, 0.1  # s by which the cameras fall behind, and s more each second
+SLOW_CLOCK = 0.9  # the autopilot's seconds in one of ours
 
 
 class Fault(IntEnum):
@@ -20,6 +22,9 @@ class Fault(IntEnum):
     BEACON_LOST = 8
     TAG_LOST = 9
     ESTIMATOR_RESET = 10
+    BACKLOG = 11
+    SLOW_CLOCK = 12
+    TRANSMITTER_LOST = 13
 
 
 @kernel

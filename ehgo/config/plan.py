@@ -29,8 +29,11 @@ def script(config: Config) -> Record:
     track_at = math.inf if mission.follow == "nothing" else mission.track_at
     land_at = mission.land_at if mission.land else math.inf
     # Commands go out in order, so an early landing is not undone by a later `track`.
-    times = (mission.takeoff_at, min(track_at, land_at), land_at)
+    times: tuple[float, ...] = (mission.takeoff_at, min(track_at, land_at), land_at)
+    if mission.engage_at is not None:
+        times = tuple(mission.engage_at if time < math.inf else time for time in times)
     fill(record, times=(*np.maximum.accumulate(times), math.inf))
+    record["engages"] = mission.engage_at is not None
     record["landings_left"] = mission.landings - 1 if mission.land else 0
     if mission.follow == "figure8":
         width, height = mission.figure_size

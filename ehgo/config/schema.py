@@ -44,6 +44,9 @@ FAULT_KINDS = (
     "beacon-lost",
     "tag-lost",
     "estimator-reset",
+    "backlog",
+    "slow-clock",
+    "transmitter-lost",
 )
 
 
@@ -85,6 +88,8 @@ class Config(Section):
             )
         if self.mission.land and self.mission.follow != "target":
             raise ValueError('mission.land needs mission.follow = "target".')
+        if self.mission.start_on_deck and self.plant.start[2] < 0:
+            raise ValueError("mission.start_on_deck and a plant.start in the air: choose one.")
         if self.mission.end > MAX_DURATION:
             raise ValueError(
                 f"so many mission.landings may take over {MAX_DURATION:g} s. Ask for fewer."

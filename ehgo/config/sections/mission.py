@@ -8,7 +8,7 @@ from ehgo.config.base import Section, derived, key
 from ehgo.config.sections.outdoors import Point
 
 MAX_DURATION = 7200.0  # s
-_LANDING_TIME, _TURNAROUND = 30.0, 15.0  # s
+_LANDING_TIME, _TURNAROUND, _WAY_BACK = 30.0, 15.0, 90.0  # s
 
 
 class Mission(Section):
@@ -16,6 +16,14 @@ class Mission(Section):
 
     duration: float = key(40.0, "s", "Longest flight.", ge=0.1, le=MAX_DURATION)
     takeoff_at: float = key(0.5, "s", "When take-off is commanded.", ge=0)
+    engage_at: float | None = key(
+        None,
+        "s",
+        "In a simulation, someone else takes off and flies away until ehgo engages at this time.",
+        ge=0,
+        le=MAX_DURATION / 2,
+    )
+    start_on_deck: bool = key(False, "", "Whether a simulated flight begins on the moving pad.")
     track_at: float = key(1.0, "s", "When following is commanded.", ge=0)
     land: bool = key(True, "", "Whether to land on the target.")
     land_at: float = key(10.0, "s", "When the landing is commanded.", ge=0, le=MAX_DURATION - 30)
@@ -61,7 +69,8 @@ class Mission(Section):
     @property
     def end(self) -> float:
         """When a scripted flight runs out (s): each landing gets half a minute or more."""
-        latest = self.land_at + _LANDING_TIME + (self.landings - 1) * (_LANDING_TIME + _TURNAROUND)
+        latest = self.land_at if self.engage_at is None else self.engage_at + _WAY_BACK
+        latest += _LANDING_TIME + (self.landings - 1) * (_LANDING_TIME + _TURNAROUND)
         return max(self.duration, latest) if self.land else self.duration
 
 
