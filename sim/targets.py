@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from firmware_core.jit import kernel
 from firmware_core.records import DT
 from firmware_core.vectors import clamp, wrap_angle
+from sim.recorded import recording as recording
 
 Array = NDArray[np.float64]
 
@@ -119,23 +120,3 @@ def robot(
         position, velocity = position + changes[-1].sum(axis=0) * DT, wanted
     north, east = (np.cumsum(np.vstack(changes), axis=0)[: len(times)] * DT).T
     return _path(north, east, -height)
-
-
-def recording(
-    times: Array, recorded_times: Array, positions: Array, attitudes: Array | None = None
-) -> Array:
-    """A recording, held still after its end. Through a gap the pad moves on, unseen.
-
-    Of its attitudes only the heading is kept: a tilt may be the markers', not the deck's.
-    """
-    seen = np.isfinite(positions).all(axis=1)
-    known = recorded_times[seen]
-    x, y, z = (np.interp(times, known, axis) for axis in positions[seen].T)
-    after = np.clip(np.searchsorted(known, times, side="right"), 1, len(known) - 1)
-    in_gap = known[after] - known[after - 1] > 2.5 * np.median(np.diff(known))
-    hidden = (in_gap & (times > known[after - 1] + 1e-9) & (times < known[-1])) | (times < known[0])
-    heading = np.zeros_like(times)
-    if attitudes is not None and (valid := np.isfinite(attitudes).all(axis=1)).any():
-        twist = np.unwrap(2.0 * np.arctan2(attitudes[valid, 3], attitudes[valid, 0]))
-        heading = np.interp(times, recorded_times[valid], twist)
-    return _path(x, y, np.minimum(z, 0.0), 1.0 - hidden, heading)

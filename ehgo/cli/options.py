@@ -35,7 +35,8 @@ TargetFile = Annotated[
     typer.Option(
         "--target",
         metavar="FILE",
-        help="Land on this recording: a table, a motion-capture export, a ROS bag, GPX or a log.",
+        help="Land on this recording: a table, a motion-capture export, a ROS bag, a GNSS "
+        "track (GPX, NMEA, RTKLIB) or a log.",
     ),
 ]
 Start = Annotated[
@@ -138,12 +139,12 @@ def resolve_config(
 ) -> "Config":
     """The config these options describe. Assumptions about a recording are said on stderr."""
     from ehgo.cli.output import say
-    from ehgo.config.load import load_config, override, parse_settings
+    from ehgo.config.load import load_as_written, override, parse_settings
 
     overrides: dict[str, Any] = parse_settings(settings or [])
     if seed is not None:
         overrides["seed"] = seed
-    config = load_config(scenario, overrides)
+    config = load_as_written(scenario, overrides)
     if faults:
         config = override(config, {"faults": [*config.faults, *faults]})
     if target or config.target.file:

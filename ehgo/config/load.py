@@ -1,5 +1,6 @@
 """Reading configs: shipped names, files that extend them, and overrides."""
 
+import contextlib
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -24,7 +25,24 @@ _PRESET_FOLDERS = {"tuning": "tunings", "vehicle": "vehicles"}
 def load_config(
     source: str | Path = "landing", overrides: Mapping[str, Any] | None = None
 ) -> Config:
-    """A shipped scenario or a TOML file, with overrides such as `{"vehicle.mass": 2.0}`."""
+    """A shipped scenario or a TOML file, with overrides such as `{"vehicle.mass": 2.0}`.
+
+    With a `target.file`, the fence and the aircraft's start are made to suit that recording.
+    """
+    return _suited(load_as_written(source, overrides))
+
+
+def _suited(config: Config) -> Config:
+    if config.target.file is not None:
+        from ehgo.config.simulated.recording import with_recording
+
+        with contextlib.suppress(InputError):  # a flight says so; the config must still open
+            return with_recording(config, None)[0]
+    return config
+
+
+def load_as_written(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Config:
+    """`load_config`, without a look at any recording."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"the scenario is a name or a path, not a {type(source).__name__}.")
     path = _find(os.fspath(source), "scenarios", Path())

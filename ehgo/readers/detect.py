@@ -7,6 +7,7 @@ from pathlib import Path
 from ehgo.errors import InputError
 from ehgo.readers.flight_csv import read_flight_csv
 from ehgo.readers.objects.gpx import read_gpx
+from ehgo.readers.objects.receivers import NMEA, RTKLIB, read_nmea, read_rtklib
 from ehgo.readers.options import ReadOptions
 from ehgo.readers.recording import Recording
 from ehgo.text import read_bytes, text_start
@@ -27,7 +28,7 @@ _BINARY = {
     rb"\x80[\x02-\x05]": f"a Python pickle. {_AS_CSV}",
     rb"[\x01-\x08]\x50": f"a C3D file of markers. Define a rigid body. {_AS_CSV}",
     rb".{8}\.FIT": "a Garmin FIT file. Export it as GPX",
-    rb"\xb5\x62": "a u-blox UBX log. Export it as GPX",
+    rb"\xb5\x62": "a u-blox UBX log with no NMEA in it. Export it as GPX",
     rb"H Product:Blackbox": "a Betaflight or INAV blackbox log. Run blackbox_decode on it",
     rb"%PDF|\x89PNG|\xff\xd8\xff|.{4}ftyp": "a document, a picture or a video. Check the path",
 }
@@ -38,7 +39,6 @@ _TEXT = {
     r"<.*<TrainingCenterDatabase": "a Garmin TCX file. Export it as GPX",
     r"<\?xml": "XML, but not GPX. Export it as GPX or CSV",
     r'\[?\s*\{\s*"|\[\s*\[': f"JSON. {_AS_CSV}",
-    r"(.*\n)?\$G[A-Z]{4},": "a GNSS receiver's NMEA log. Export it as GPX",
     r"(.*\n)?header: *\n +(seq|stamp):": "the output of rostopic echo. Give the bag itself",
     r"PathFileType": f"a TRC file of markers. Define a rigid body. {_AS_CSV}",
     r"HIERARCHY": f"a BVH skeleton. Define a rigid body. {_AS_CSV}",
@@ -83,6 +83,10 @@ def read_motion(path: Path, options: ReadOptions, *, flown: bool = False) -> Rec
             return read_dataflash(path, flown=flown)
         case "gpx":
             return read_gpx(path, options)
+        case "nmea":
+            return read_nmea(path, options)
+        case "rtklib":
+            return read_rtklib(path, options)
     return read_flight_csv(path, options, flown=flown)
 
 
@@ -106,6 +110,10 @@ def _format_of(path: Path) -> str:
         return "dataflash"
     if text.startswith("<") and re.search(r"<(\w+:)?gpx\b", text):
         return "gpx"
+    if NMEA.search(text):  # among a u-blox's binary messages too
+        return "nmea"
+    if RTKLIB.search(text):
+        return "rtklib"
     named = [what for mark, what in _BINARY.items() if re.match(mark, start, re.DOTALL)]
     named += [what for mark, what in _TEXT.items() if re.match(mark, text, re.DOTALL | re.I)]
     if suffix in _SUFFIXES:

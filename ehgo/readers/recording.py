@@ -139,6 +139,7 @@ class Track:
     name: str
     notes: list[str] = field(default_factory=list)  # what was assumed
     floorless: bool = False  # heights count from the start or from the sea, not from a floor
+    hidden: Mask | None = None  # rows whose position is filled in, as it was not seen
 
 
 def without_position(path: Path, source: str, attitude: Series | None) -> Recording:

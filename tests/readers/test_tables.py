@@ -237,7 +237,7 @@ def test_qualisys_with_frames_times_two_bodies_and_a_gap(read):
         (b"\x02\x50\x08\x00", "C3D"),
         (b'[{"t": 0, "x": 1}]', "JSON"),
         (b'<?xml version="1.0"?>\n<kml>', "KML"),
-        (b"$GPGGA,123519,4807.038,N", "NMEA"),
+        (b"$GPGGA,123519,4807.038,N", "NMEA log with fewer than two fixes"),
         (b"header: \n  seq: 1\n", "rostopic echo"),
         (b"version https://git-lfs.github.com/spec/v1", "git lfs pull"),
     ],

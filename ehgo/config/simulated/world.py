@@ -13,6 +13,7 @@ from ehgo.config.schema import FAULT_KINDS, Config, Fence, Target, parse_fault
 from ehgo.config.sections.hardware import Link
 from ehgo.config.simulated.outdoor_sensors import build_beacon, build_detector, build_estimator
 from ehgo.config.simulated.recording import read_recording as read_recording
+from ehgo.config.simulated.recording import recorded_path
 from ehgo.config.simulated.recording import with_recording as with_recording
 from ehgo.errors import InputError
 from firmware_core.records import DT, GRAVITY, MAX_ROTORS, Record, new
@@ -176,10 +177,7 @@ def _target_path(config: Config) -> NDArray[np.float64]:
     if target.file is None:
         path = _made_up_path(target, config.fence, ticks, config.seed)
         return targets.steered(path) if config.sensors.deck_attitude else path
-    track = read_recording(target)
-    return targets.recording(
-        np.arange(ticks, dtype=np.float64) * DT, track.times, track.positions, track.attitudes
-    )
+    return recorded_path(config, np.arange(ticks, dtype=np.float64) * DT)
 
 
 @functools.lru_cache(maxsize=8)

@@ -12,7 +12,7 @@ from ehgo.errors import InputError
 from ehgo.readers.frames import TO_NED, attitudes_to_ned, from_fixes, tilts
 from ehgo.readers.objects.axes import find_frame
 from ehgo.readers.options import ReadOptions
-from ehgo.readers.recording import Recording, attitude_series, series
+from ehgo.readers.recording import Mask, Recording, attitude_series, series
 from ehgo.readers.table import Array
 
 _JITTER_STEPS, _LEAST_JITTER = 5.0, 0.1  # samples and s by which a stamp may be out of order
@@ -38,6 +38,12 @@ class Poses:
     notes: list[str] = field(default_factory=list)
 
 
+def gone_back(times: Array) -> Mask:
+    """Which times are earlier than one before them by more than jitter."""
+    jitter = _JITTER_STEPS * float(np.median(abs(np.diff(times)))) if len(times) > 1 else 0.0
+    return np.asarray(np.maximum.accumulate(times) - times > max(jitter, _LEAST_JITTER))
+
+
 def in_order(times: Array, place: Callable[[int], str], notes: list[str]) -> NDArray[np.intp]:
     """Which samples to keep so that time advances. `place` says where one is in the file."""
     if np.isnan(times).any():
@@ -48,9 +54,7 @@ def in_order(times: Array, place: Callable[[int], str], notes: list[str]) -> NDA
         rows = rows[::-1]
     newest = np.maximum.accumulate(times[rows])
     fresh = np.diff(newest, prepend=-np.inf) > 0.0
-    jitter = _JITTER_STEPS * float(np.median(abs(np.diff(times)))) if len(times) > 1 else 0.0
-    late = newest - times[rows] > max(jitter, _LEAST_JITTER)
-    if late.any():
+    if (late := gone_back(times[rows])).any():
         row = int(late.argmax())
         raise InputError(
             f"{place(row)}: the time goes back from {newest[row]:.15g} to {times[row]:.15g}. "

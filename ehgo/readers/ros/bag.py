@@ -18,7 +18,7 @@ from ehgo.readers.table import Array
 from ehgo.readers.tables.units import unstated_length
 
 _DRAWINGS = ("visualization_msgs/", "rcl_interfaces/", "rosgraph_msgs/")
-_CLOCK_JUMP = 5.0  # s; more is a clock that was set during the recording
+_STEP_BACK, _CLOCK_JUMP = 0.5, 5.0  # s; more is a clock that was set during the recording
 
 
 class _Source(NamedTuple):
@@ -63,7 +63,7 @@ def _describe_axes(poses: Poses, example: Any) -> None:
 def _times(received: Array, stamps: Array, notes: list[str]) -> Array:
     """The messages' own stamps, which have none of the network's jitter, if they kept time."""
     steps = np.diff(stamps)
-    jumps = (steps < -_CLOCK_JUMP) | (steps - np.diff(received) > _CLOCK_JUMP)
+    jumps = (steps < -_STEP_BACK) | (steps - np.diff(received) > _CLOCK_JUMP)
     if stamps.min() > 0.0 and (steps > 0.0).sum() > 0.5 * len(steps) and not jumps.any():
         return stamps
     notes.append("Its messages carry no usable stamps, so times are when they were recorded.")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from numbers import Real
 from typing import Any
 
 # A message with none of these at its top holds no pose.
@@ -58,9 +59,20 @@ def innermost(message: Any) -> Any:
 
 
 def pose_of(message: Any) -> Pose | None:
+    """None unless its fields are numbers, bare or wrapped as in std_msgs/Float64."""
+    fields = _fields_of(message) or ()
+    values = [
+        field if isinstance(field, Real) else getattr(field, "data", None) for field in fields
+    ]
+    numbers = tuple(float(value) for value in values if isinstance(value, Real))
+    return numbers if len(numbers) == 7 else None
+
+
+def _fields_of(message: Any) -> tuple[Any, ...] | None:
     inner = innermost(message)
     if is_fix(inner):
-        lost = getattr(getattr(inner, "status", None), "status", 0) < 0
+        status = getattr(getattr(inner, "status", None), "status", 0)
+        lost = isinstance(status, Real) and status < 0
         latitude = math.nan if lost else inner.latitude
         return latitude, inner.longitude, getattr(inner, "altitude", math.nan), *_NO_ATTITUDE
     if hasattr(inner, "x_trans"):  # ros2-vicon-receiver
@@ -75,9 +87,11 @@ def pose_of(message: Any) -> Pose | None:
     if not (hasattr(point, "x") and hasattr(point, "y")):
         return None
     x = point.x if getattr(point, "xy_valid", True) else math.nan
+    heading = _first(inner, "theta", "heading")
+    heading = getattr(heading, "data", heading)
     if hasattr(turn, "w"):
         attitude = (turn.w, turn.x, turn.y, turn.z)
-    elif math.isfinite(heading := getattr(inner, "theta", getattr(inner, "heading", math.nan))):
+    elif isinstance(heading, Real) and math.isfinite(heading):
         attitude = (math.cos(heading / 2), 0.0, 0.0, math.sin(heading / 2))
     else:
         attitude = _NO_ATTITUDE

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ehgo.errors import InputError
-from ehgo.readers.objects.poses import in_order
+from ehgo.readers.objects.poses import gone_back, in_order
 from ehgo.readers.table import Array, Table, cell_at
 from ehgo.readers.tables.columns import DURATIONS, Column, scaled, unit_of
 
@@ -18,7 +18,7 @@ _CLOCKS = (
     r"secs?|seconds|millis|micros|ms|utc|date", r".*(timestamp|time)|time.*", r".*headerstamp",
 )  # fmt: skip
 _COUNTER = re.compile(r"frame(number|num|no|index|id)?")
-_DAY = 86_400.0  # s
+_HOUR, _DAY = 3600.0, 86_400.0  # s
 _UNIX = (1e9, 1e10)  # s, from 2001 to 2286
 _UNIX_STEPS = (1e-5, 900.0)  # s between the rows of a track in Unix time
 _USUAL_STEPS = (4e-4, 2.0)  # s between the rows of any other
@@ -41,15 +41,44 @@ def find_clocks(columns: Sequence[Column]) -> list[list[Column]]:
 
 
 def best_clock(table: Table, clocks: list[list[Column]]) -> list[Column]:
-    """The first that runs. A ROS node that sets no stamp leaves it zero."""
-    for clock in clocks[:-1]:
+    """The first that runs steadily. A ROS stamp may stay zero, or step back at a restart."""
+    stepping: list[list[Column]] = []
+    for clock in clocks if len(clocks) > 1 else ():
         try:
-            values = table.numbers([entry.index for entry in clock]).sum(axis=1)
+            values = _seconds(table, clock)
         except InputError:
             continue
-        if (np.diff(values[np.isfinite(values)]) != 0.0).sum() > 0.5 * np.isfinite(values).sum():
-            return clock
-    return clocks[-1]
+        values = values[np.isfinite(values)]
+        if (np.diff(values) != 0.0).sum() <= 0.5 * len(values):
+            continue
+        values = values[values != 0.0]
+        if gone_back(values).any() and gone_back(-values).any():
+            stepping.append(clock)
+            continue
+        if stepping:
+            table.notes.append(
+                f"{stepping[0][0].heading!r} steps back, so times are from {clock[0].heading!r}."
+            )
+        return clock
+    return (stepping or clocks[-1:])[0]
+
+
+def _seconds(table: Table, clock: Sequence[Column]) -> Array:
+    """A clock's readings in its own unit, with a time of day running on past midnight."""
+    times = table.numbers([entry.index for entry in clock]) @ [1.0, 1e-9][: len(clock)]
+    if not _is_time_of_day(table, clock[0]):
+        return np.asarray(times)
+    steps, hours = np.diff(times, prepend=times[0]), times % _DAY // _HOUR
+    turns = _DAY * (steps < -_DAY / 2)
+    if ((hours >= 1) & (hours <= 12)).all():  # a 12-hour clock, without its AM and PM
+        turns = np.where(steps % (_DAY / 2) < _HOUR, steps % (_DAY / 2) - steps, turns)
+    elif (times < _HOUR).all():  # minutes and seconds, as a spreadsheet shows a time
+        turns = _HOUR * (steps < -0.9 * _HOUR)
+    return np.asarray(times + np.cumsum(turns))
+
+
+def _is_time_of_day(table: Table, clock: Column) -> bool:
+    return clock.index >= 0 and ":" in cell_at(table.sample()[-1], clock.index)
 
 
 def counted_times(table: Table, columns: Sequence[Column], rate: float) -> Array:
@@ -71,10 +100,9 @@ def read_times(
 
     `usual` is the format's unit for whole numbers. `motion` is x, y, vx and vy, if it has them.
     """
-    first = clock[0]
-    times = table.numbers([entry.index for entry in clock]) @ [1.0, 1e-9][: len(clock)]
-    if first.index >= 0 and ":" in cell_at(table.sample()[-1], first.index):
-        return _ordered(table, times + _DAY * np.cumsum(np.diff(times, prepend=0.0) < -_DAY / 2))
+    first, times = clock[0], _seconds(table, clock)
+    if _is_time_of_day(table, first):
+        return _ordered(table, times)
     unset = times == 0.0
     if unset.any() and not unset.all() and (times[~unset] > _UNIX[0]).all():
         table.notes.append(f"Rows left out as having no time stamp: {unset.sum()}.")

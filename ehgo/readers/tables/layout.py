@@ -12,7 +12,7 @@ from ehgo.readers.table import Table, cell_at
 from ehgo.readers.tables.clock import find_clocks
 from ehgo.readers.tables.columns import Column, column, heading_rows
 from ehgo.readers.tables.roles import Roles, is_rotation, names_a_position
-from ehgo.readers.tables.units import heading_unit
+from ehgo.readers.tables.units import are_degrees, heading_unit
 from ehgo.readers.tables.vectors import stem_and_part
 
 
@@ -43,6 +43,7 @@ _DIALECTS = (
 _OWNERS = re.compile(r".*childframeid|(rigid)?(body|object|robot|vehicle|drone|agent)?(name|id)?")
 _COUNTS = re.compile(r"frame.*|index|idx|id|seq|step|sample|[ikn]?")  # of rows, not of seconds
 _MOST_OBJECTS = 100
+_HIGHEST = 9000.0  # m above the sea
 
 
 def find_columns(table: Table, options: ReadOptions) -> tuple[list[Column], Dialect]:
@@ -92,6 +93,8 @@ def _unheaded(table: Table, options: ReadOptions) -> tuple[list[Column], Dialect
         rows = table.numbers([0, 1, 2, 3])
         if heading_unit(rows[:, 0], rows[:, 1:3], rows[:, 3]):
             names[3] = "theta"
+    if "x" in names[:2] and not options.units:
+        names = _as_fixes(table, names) or names
     columns[: len(names)] = [column(index, name) for index, name in enumerate(names)]
     if dialect is not KITTI:
         table.notes.append(
@@ -99,6 +102,16 @@ def _unheaded(table: Table, options: ReadOptions) -> tuple[list[Column], Dialect
             "give each by number, as in --column x=2."
         )
     return columns, dialect
+
+
+def _as_fixes(table: Table, names: list[str]) -> list[str]:
+    """Other names, if x and y are degrees. What follows them need not be an altitude."""
+    x = names.index("x")
+    if "y" not in names or not are_degrees(plan := table.numbers([x, x + 1])):
+        return []
+    fixes = ["lon", "lat"] if np.nanmax(abs(plan[:, 0])) > 90.0 else ["lat", "lon"]
+    is_altitude = "z" in names and np.nanmax(abs(table.numbers([x + 2])), initial=0.0) < _HIGHEST
+    return names[:x] + fixes + ["alt"] * int(is_altitude)
 
 
 def _is_clock(table: Table) -> bool:

@@ -45,7 +45,7 @@ def read_plain(table: Table, options: ReadOptions, flown: bool) -> tuple[Poses, 
         if role not in options.columns and entry.key not in (role, "time", "timestamp")
     ]:
         table.notes.append(f"By their headings, {', '.join(guessed)}. If not, give --column.")
-    if roles.get("x", "y"):
+    if roles.get("x", "y") and "lat" not in options.columns:
         scale = _add_positions(table, poses, roles, dialect, options)
     else:
         scale = 1.0
@@ -93,6 +93,12 @@ def _add_positions(
     axes = roles.get("x", "y", "z") or roles.get("x", "y", "alt") or roles.get("x", "y")
     lengths, scale = units.read_lengths(table, axes, options.units)
     poses.positions = np.pad(lengths, ((0, 0), (0, 3 - len(axes))))
+    if scale is None and not dialect.is_standard and units.are_degrees(lengths[:, :2]):
+        x, y = (axis.heading for axis in axes[:2])
+        raise InputError(
+            f"{table.path}: {x!r} and {y!r} look like degrees, as in metres it hardly moves. Say "
+            f"which is which, as in --column lat={y} --column lon={x}, or else give --units m."
+        )
     if scale is None:
         scale = units.unstated_length(
             table.path,

@@ -18,6 +18,7 @@ _ROOM_HEIGHT = 30.0  # m, unless it climbed there from the ground
 _GROUND = 5.0  # m
 _MAP = 100_000.0  # m from the origin; only a map's coordinates are farther, and they are metres
 _LEAST_SPEED = 0.05  # m/s at which the path shows a direction
+_WIDEST_DRIVE, _LONGEST_STEP = 0.01, 5e-4  # of its distance from 0, 0; and degrees, 55 m
 _FULL_TURN = 6.3  # rad
 
 
@@ -30,6 +31,19 @@ def read_lengths(
         raise InputError(f"{table.path} says it is in {stated}, not {units}. Drop --units.")
     lengths = scaled(table, axes, LENGTHS) * (1.0 if stated else LENGTHS[units or "m"])
     return lengths, LENGTHS.get(stated or units or "")
+
+
+def are_degrees(plan: Array) -> bool:
+    """Whether two columns are latitude and longitude: as metres, a steady creep of microns."""
+    plan = plan[np.isfinite(plan).all(axis=1) & plan.any(axis=1)]
+    if len(plan) < 4 or (np.sort(abs(plan).max(axis=0)) > (90.0, 360.0)).any():
+        return False
+    steps = np.diff(plan, axis=0)
+    steps = steps[steps.any(axis=1)]
+    if len(steps) < 3 or np.ptp(plan, axis=0).max() > _WIDEST_DRIVE * abs(plan).max():
+        return False
+    steady = (steps[1:] * steps[:-1]).sum() > 0.5 * (steps**2).sum()  # which noise is not
+    return bool(steady and np.percentile(np.hypot(*steps.T), 90) < _LONGEST_STEP)
 
 
 def unstated_length(
