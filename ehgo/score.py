@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from ehgo.config.schema import Config
 from ehgo.logs.flight_log import FlightLog
 from ehgo.reasons import CAUSES as CAUSES
+from ehgo.reasons import DECLINES, explain
 from ehgo.reasons import REASONS as REASONS
-from firmware_core.records import DT, Phase, Reason, Record
-from sim.world import REST_TIME
+from firmware_core.records import DT, Phase, Record
+from sim.history import rest_error, rests_on_pad
 
 WINDOW = 15.0  # s at the end of a flight over which tracking and chatter are scored
+_KERB = 0.05  # m of height from which leaving a deck is a fall
 BACKED_OFF = 0.95  # of the designed gains, below which the core has lowered them
 
 
@@ -35,6 +37,9 @@ class Score:
     landings: int | None = None
     following_tilt_deg: float | None = None  # the greatest, from the command to follow to contact
     deck_tilt_deg: float | None = None  # at contact
+    rest_error_m: float | None = None  # from the pad's centre to the middle of the feet, at the end
+    strikes: int | None = None  # touches that it flew on from
+    declined: bool = False  # it would not land as things were, and said why
 
     @property
     def goal_met(self) -> bool:
@@ -66,6 +71,8 @@ def score_flight(flight: FlightLog, world: Record) -> Score:
         if flight.config.mission.land:
             figures["touchdown_error_m"] = max(history["touchdown_error"], history["earlier_error"])
         if history["motors_off_time"] >= 0:
+            if mission.land:
+                figures["rest_error_m"] = rest_error(world)
             figures["motor_stop_delay_s"] = history["motors_off_time"] - history["touchdown_time"]
     if not flight.config.mission.land and flight.truth is not None and len(flight.times) > 2:
         last = slice(int(np.searchsorted(flight.times, flight.times[-1] - WINDOW + DT / 2)), None)
@@ -79,7 +86,11 @@ def score_flight(flight: FlightLog, world: Record) -> Score:
     landings = int(history["earlier_landings"]) + (outcome == "landed")
     if outcome == "landed" and landings < mission.landings:
         outcome, reason = "timeout", f"it made {landings} of {mission.landings} landings"
-    return Score(outcome, reason, go_arounds=go_arounds, landings=landings, **finite)
+    finite["declined"] = outcome == "safe" and flight.outputs["reason"][-1] in DECLINES
+    strikes = int(history["strikes"])
+    return Score(
+        outcome, reason, go_arounds=go_arounds, landings=landings, strikes=strikes, **finite
+    )
 
 
 def true_reference(config: Config, inputs: Record, truth: Record) -> NDArray[np.float64] | None:
@@ -102,6 +113,8 @@ def _verdict(flight: FlightLog, world: Record) -> tuple[str, str]:
     history, motion, surface = world["history"], world["motion"], world["surface"]
     if history["tumbled"]:
         return "crashed", "it tumbled"
+    if history["tipped"]:
+        return "crashed", "it tipped over"
     if history["crashed"]:
         speed, tilt = history["hardest_contact"], math.degrees(math.acos(_upright(motion)))
         return "crashed", f"it hit at {speed:.1f} m/s, tilted {tilt:.0f} degrees"
@@ -109,11 +122,12 @@ def _verdict(flight: FlightLog, world: Record) -> tuple[str, str]:
         return "timeout", "the controller never ran"
 
     phase = Phase(flight.outputs["phase"][-1])
-    cause = REASONS.get(Reason(flight.outputs["reason"][-1]), "")
+    reason = flight.outputs["reason"][-1]
+    cause = explain(reason, flight.outputs["remedy"][-1])
     if history["motors_off_time"] >= 0 and surface["touching"]:
-        aside = np.linalg.norm((motion["position"] - surface["position"])[:2])
-        on_pad = surface["on_deck"] and aside <= flight.config.target.pad_radius
-        if on_pad and history["rest_time"] >= REST_TIME:
+        if history["touched_deck"] and not surface["on_deck"] and surface["position"][2] < -_KERB:
+            return "crashed", "it fell off the deck"
+        if rests_on_pad(world):
             if cause:
                 return "safe", f"on the pad, though not by plan: {cause}"
             return "landed", "at rest on the pad with the motors off"
@@ -122,6 +136,8 @@ def _verdict(flight: FlightLog, world: Record) -> tuple[str, str]:
         return "safe", f"down, but not at rest on the pad{': ' if cause else ''}{cause}"
     if cause and phase in (Phase.WAIT, Phase.HOLD) and np.linalg.norm(motion["velocity"]) < 1.0:
         return "safe", f"hovering: {cause}"
+    if reason in DECLINES:
+        return "safe", f"it declined to land: {cause}"
     planned = Phase.HOLD if flight.config.mission.follow == "nothing" else Phase.TRACK
     if not flight.config.mission.land and phase == planned:
         if history["touched"]:

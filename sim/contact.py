@@ -22,6 +22,7 @@ from firmware_core.vectors import (
     sub,
     vec,
 )
+from sim.records import STEP
 
 _CORNERS = ((0.7071, 0.7071), (0.7071, -0.7071), (-0.7071, -0.7071), (-0.7071, 0.7071))
 
@@ -60,6 +61,29 @@ def clearance(body: Record, motion: Record, surface: Record, reach: float) -> fl
 
 
 @kernel
+def _leg(body: Record, motion: Record, foot: int) -> Vec:
+    """From the centre of mass to a foot (m, NED)."""
+    x, y = _CORNERS[foot]
+    reach = (x * body.foot_radius, y * body.foot_radius, body.leg_height)
+    return rotate(quat(motion.attitude), reach)
+
+
+@kernel
+def may_touch(body: Record, motion: Record, surface: Record) -> bool:
+    """Whether a foot could meet the floor or the deck within the next step."""
+    reach = 1.5 * body.foot_radius + body.leg_height + 0.1
+    if not clearance(body, motion, surface, reach) < reach:
+        return False
+    speed = norm(vec(motion.velocity)) + reach * norm(vec(motion.angular_velocity))
+    travel = 2.0 * STEP * (speed + norm(vec(surface.velocity))) + 0.01
+    for foot in range(4):
+        point = add(vec(motion.position), _leg(body, motion, foot))
+        if point[2] + travel > min(deck_level(surface, point), 0.0):
+            return True
+    return bool(surface.touching)
+
+
+@kernel
 def foot_forces(body: Record, motion: Record, surface: Record, span: float) -> tuple[Vec, Vec]:
     """Force (N, world) and torque (N m, body) from the feet over the next `span` seconds."""
     attitude = quat(motion.attitude)
@@ -68,10 +92,11 @@ def foot_forces(body: Record, motion: Record, surface: Record, span: float) -> t
     damping = body.mass * 2.0 * body.leg_damping * body.leg_spring / 4.0
     force = torque = ZERO
     surface.touching = surface.on_deck = False
+    surface.feet_over_deck = 0
     for foot in range(4):
-        x, y = _CORNERS[foot]
-        lever = rotate(attitude, (x * body.foot_radius, y * body.foot_radius, body.leg_height))
+        lever = _leg(body, motion, foot)
         point = add(vec(motion.position), lever)
+        surface.feet_over_deck += over_deck(surface, point)
         velocity = add(vec(motion.velocity), cross(spin, lever))
         # The deck holds only a foot that came down on it: its sides are not modelled.
         level = deck_level(surface, point)

@@ -6,16 +6,20 @@ from firmware_core.jit import kernel
 from firmware_core.records import Record, flag, layout, vector
 from firmware_core.vectors import (
     ZERO,
+    Quat,
     Vec,
     add,
     add_scaled,
     blend,
+    compose,
     norm,
+    row,
     scale,
     store,
+    sub,
     vec,
 )
-from sim.noise import gaussian, uniform
+from sim.noise import gaussian, turn_pair, uniform
 
 CAMERA_FLAWS = layout(
     "gap_rate",  # 1/s
@@ -35,11 +39,16 @@ AUTOPILOT_FLAWS = layout(
     "wander",  # rad RMS
     "gyro_noise",  # rad/s RMS of a 10 ms mean, with the rotors at hover speed
     "accel_noise",  # m/s^2, likewise
+    "accel_floor",  # the part of that which is white; the rest is near the rotors' speed
+    "compass",  # rad by which its heading is off
+    "baro_drift",  # m RMS in 10 s; zero for no barometer
     vector("offset"),  # rad, FRD
     vector("accel_bias"),  # m/s^2, FRD
     ("random", "u8", (1,)),
     vector("straying"),  # rad; `wandered` follows it, which makes the wander smooth
     vector("wandered"),
+    vector("shaking", 2, 3),  # the frame's speed as it vibrates, and that a quarter cycle before
+    "baro_error",  # m
 )
 
 SHORTEST_GAP = 0.05  # s
@@ -51,6 +60,10 @@ _FLIP_JUMP = 0.04  # m
 _FLIP_ANGLES = (math.radians(130.0), math.radians(180.0))
 _WANDER_TIME = 1.5  # s, of each of two lags
 _STILL_NOISE = (0.002, 0.035)  # rad/s and m/s^2 that an IMU has with the rotors stopped
+_SHAKE_PACE, _SHAKE_WIDTH = 2.0 * math.pi * 33.0, 30.0  # rad/s: the rotors' tones, as sampled
+_SHAKE_STEP = math.sqrt(2.0 - 2.0 * math.exp(-0.01 * _SHAKE_WIDTH) * math.cos(0.01 * _SHAKE_PACE))
+_BARO_TIME, _BARO_NOISE = 25.0, 0.1  # s over which its drift is correlated, and m
+_BARO_RANGE = (2.0 - 2.0 * math.exp(-10.0 / _BARO_TIME)) ** -0.5  # deviation, over drift in 10 s
 
 
 @kernel
@@ -112,8 +125,43 @@ def shaken(flaws: Record, gyro: Vec, accel: Vec, spin: float, span: float) -> tu
     """An IMU's means over `span` seconds, with the rotors at `spin` times hover speed."""
     spread = math.sqrt(0.01 / span)
     turning = spread * math.hypot(_STILL_NOISE[0], spin * flaws.gyro_noise)
-    pushing = spread * math.hypot(_STILL_NOISE[1], spin * flaws.accel_noise)
+    floor = min(flaws.accel_floor, flaws.accel_noise)
+    pushing = spread * math.hypot(_STILL_NOISE[1], spin * floor)
+    if floor < flaws.accel_noise:
+        fast = spin * math.sqrt(flaws.accel_noise**2 - floor**2)
+        accel = add_scaled(accel, _shake(flaws, span), fast)
     return (
         add(gyro, gaussian(flaws.random, turning)),
         add(add(accel, vec(flaws.accel_bias)), gaussian(flaws.random, pushing)),
     )
+
+
+@kernel
+def _shake(flaws: Record, span: float) -> Vec:
+    """The frame's mean acceleration over `span` seconds, with an RMS of 1 over 10 ms.
+
+    The frame only shakes to and fro, so unlike white noise this adds up to no drift.
+    """
+    before, decay = row(flaws.shaking, 0), math.exp(-_SHAKE_WIDTH * span)
+    size = math.sqrt(1.0 - decay * decay)
+    now = add_scaled(gaussian(flaws.random, size), before, decay)
+    past = add_scaled(gaussian(flaws.random, size), row(flaws.shaking, 1), decay)
+    turn_pair(flaws.shaking, now, past, _SHAKE_PACE * span)
+    return scale(sub(row(flaws.shaking, 0), before), 0.01 / (span * _SHAKE_STEP))
+
+
+@kernel
+def misheaded(flaws: Record, attitude: Quat) -> Quat:
+    """An attitude as a compass that is off would have it."""
+    half = 0.5 * flaws.compass
+    return compose((math.cos(half), 0.0, 0.0, math.sin(half)), attitude) if half else attitude
+
+
+@kernel
+def barometer(flaws: Record, height: float, span: float) -> float:
+    """What it makes of a true height (m, up), `span` seconds after it was last read."""
+    drift, noise, _ = gaussian(flaws.random, 1.0)
+    share = span / _BARO_TIME
+    flaws.baro_error *= 1.0 - share
+    flaws.baro_error += drift * _BARO_RANGE * flaws.baro_drift * math.sqrt(2.0 * share)
+    return float(height + flaws.baro_error + _BARO_NOISE * noise)

@@ -26,7 +26,7 @@ LINK = layout(
 )
 
 FAILSAFE_DELAY = 0.3  # s without commands after which the autopilot acts
-_REST = 1.0  # s watched after the motors stop on a surface
+_REST = 2.0  # s watched after the motors stop on a surface
 
 
 @kernel

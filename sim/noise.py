@@ -6,7 +6,7 @@ import numpy as np
 
 from firmware_core.jit import kernel
 from firmware_core.records import Record
-from firmware_core.vectors import Vec
+from firmware_core.vectors import Vec, add_scaled, scale, store_row
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
@@ -44,3 +44,11 @@ def gaussian(random: Record, deviation: float) -> Vec:
     x, y = _normal_pair(random)
     z, _ = _normal_pair(random)
     return (deviation * x, deviation * y, deviation * z)
+
+
+@kernel
+def turn_pair(state: Record, now: Vec, past: Vec, angle: float) -> None:
+    """Store noise in a band as two rows, a quarter of a cycle apart, and `angle` (rad) on."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    store_row(state, 0, add_scaled(scale(now, cos), past, -sin))
+    store_row(state, 1, add_scaled(scale(past, cos), now, sin))

@@ -53,6 +53,8 @@ AIR = layout(
     "gust",
     vector("slow"),
     vector("wind"),
+    "wake",  # share of the airflow that a cab or a wheelhouse takes away at the deck
+    vector("wake_eddies"),  # of unit deviation
     vector("turbulence"),  # RMS: rad/s^2 in roll and in pitch, and m/s^2 along the thrust
     vector("eddies", 2, 3),  # those three now, over their RMS; and the filter's other state
     ("random", "u8", (1,)),
@@ -70,6 +72,7 @@ SURFACE = layout(
     vector("above_deck", 4),
     flag("touching"),
     flag("on_deck"),
+    count("feet_over_deck"),  # when last near it
 )
 
 # What happened, judged on the truth alone.
@@ -79,6 +82,10 @@ HISTORY = layout(
     flag("touched_deck"),
     flag("crashed"),
     flag("tumbled"),
+    flag("tipped"),  # over, on a surface
+    flag("flew_on"),  # after the latest contact
+    count("strikes"),  # contacts that it flew on from
+    "free_time",  # s since a foot last touched
     "touchdown_time",
     "touchdown_error",
     vector("touchdown_miss"),

@@ -22,7 +22,15 @@ from firmware_core.vectors import (
     vec,
 )
 from sim.faults import Fault, fault_age, is_active
-from sim.flaws import AUTOPILOT_FLAWS, CAMERA_FLAWS, attitude_error, expose, shaken
+from sim.flaws import (
+    AUTOPILOT_FLAWS,
+    CAMERA_FLAWS,
+    attitude_error,
+    barometer,
+    expose,
+    misheaded,
+    shaken,
+)
 from sim.noise import gaussian, uniform
 from sim.outdoors.gnss import ESTIMATOR
 from sim.outdoors.sensing import (
@@ -168,12 +176,16 @@ def _feel(sensors: Record, world: Record, inputs: Record, time: float) -> None:
     """What the autopilot sends."""
     delay = sensors.attitude_delay + sensors.extra_attitude_delay
     attitude = _noisy_attitude(sensors, world, delay)
-    store(inputs.attitude, turned(attitude, attitude_error(sensors.autopilot, DT)))
+    askew = attitude_error(sensors.autopilot, DT)
+    store(inputs.attitude, misheaded(sensors.autopilot, turned(attitude, askew)))
     inputs.attitude_age, inputs.battery = sensors.attitude_delay, world.motion.battery
     linked = not is_active(world, Fault.LINK_LOST.value, time)
     inputs.has_attitude = linked and not is_active(world, Fault.ATTITUDE_LOST.value, time)
     inputs.has_battery = linked
     inputs.has_gyro = inputs.has_accel = linked and sensors.imu
+    inputs.has_baro = linked and sensors.autopilot.baro_drift > 0.0
+    if inputs.has_baro:
+        inputs.baro = barometer(sensors.autopilot, -world.motion.position[2], DT)
     if sensors.imu or sensors.outdoors:
         newer = (world.steps - int(delay / STEP + 0.5)) % PAST
         older = (newer - 1) % PAST

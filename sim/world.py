@@ -32,16 +32,17 @@ from firmware_core.vectors import (
     vec,
 )
 from sim import contact
-from sim.air import advance_wind, ground_effect, stir
+from sim.air import advance_wind, ground_effect, stir, wind_at
 from sim.faults import WEAK_ROTOR_THRUST, Fault, is_active
+from sim.history import CRASH_SPEED as CRASH_SPEED
+from sim.history import CRASH_TILT as CRASH_TILT
+from sim.history import REST_TIME as REST_TIME
+from sim.history import note_contact, note_flight
+from sim.history import rests_on_pad as rests_on_pad
 from sim.plant import GRAVITY, integrate
 from sim.records import STEP
 
-CRASH_SPEED = 1.5  # m/s
-CRASH_TILT = math.radians(30.0)
-REST_TIME = 0.2  # s still on the pad; a deck that jerks later may shake the aircraft again
 _PATH_COLUMNS = 7
-_AT_REST = 0.15  # m/s
 _CONTACT_SUBSTEPS = 5  # at least
 _SPRING_STEP = 0.1  # rad of the legs' oscillation that a substep may span
 
@@ -164,9 +165,9 @@ def advance(world: Record, path: Record, commands: Record) -> None:
         torque = add(torque, times((roll, pitch, 0.0), vec(body.inertia)))
 
     store(motion.earlier_speeds, motion.rotor_speeds)
-    velocity, rates, wind = vec(motion.velocity), vec(motion.angular_velocity), vec(world.air.wind)
-    reach = 1.5 * body.foot_radius + body.leg_height + 0.1
-    near = contact.clearance(body, motion, surface, reach) < reach
+    velocity, rates = vec(motion.velocity), vec(motion.angular_velocity)
+    wind = wind_at(world.air, surface, vec(motion.position))
+    near = contact.may_touch(body, motion, surface)
     substeps = max(_CONTACT_SUBSTEPS, int(body.leg_spring * STEP / _SPRING_STEP)) if near else 1
     span = STEP / substeps
     for substep in range(substeps):
@@ -176,7 +177,7 @@ def advance(world: Record, path: Record, commands: Record) -> None:
             feet_force, feet_torque = contact.foot_forces(body, motion, surface, span)
             push, twist = add(force, feet_force), add(torque, feet_torque)
             if surface.touching and not was_touching:
-                _note_contact(world, time + substep * span)
+                note_contact(world, time + substep * span)
         integrate(body, motion, commands, thrust_scale, wind, push, twist, span)
         pad, pad_velocity, surface.visible = pad_at(path, time + (substep + 1) * span)
         store(surface.position, pad)
@@ -184,7 +185,7 @@ def advance(world: Record, path: Record, commands: Record) -> None:
     store(motion.acceleration, scale(sub(vec(motion.velocity), velocity), 1.0 / STEP))
     store(motion.angular_acceleration, scale(sub(vec(motion.angular_velocity), rates), 1.0 / STEP))
     world.steps += 1
-    _note_flight(world, commands, time)
+    note_flight(world, commands, time)
 
 
 @kernel
@@ -199,77 +200,6 @@ def spin(world: Record) -> float:
     for rotor in range(world.body.rotors):
         total += world.motion.rotor_speeds[rotor]
     return float(total / (world.body.rotors * world.body.hover_speed))
-
-
-@kernel
-def _upright(motion: Record) -> float:
-    """Cosine of the tilt."""
-    return rotate(quat(motion.attitude), (0.0, 0.0, 1.0))[2]
-
-
-@kernel
-def _note_contact(world: Record, time: float) -> None:
-    history, motion, surface = world.history, world.motion, world.surface
-    if not history.airborne:
-        return
-    speed = norm(sub(vec(motion.velocity), vec(surface.velocity) if surface.on_deck else ZERO))
-    tilt = math.acos(min(_upright(motion), 1.0))
-    history.hardest_contact = max(history.hardest_contact, speed)
-    history.crashed = history.crashed or speed > CRASH_SPEED or tilt > CRASH_TILT
-    if not history.touched:
-        history.touched, history.touched_deck = True, surface.on_deck
-        history.touchdown_time, history.touchdown_speed, history.touchdown_tilt = time, speed, tilt
-        miss = horizontal(sub(vec(motion.position), vec(surface.position)))
-        history.touchdown_error = norm(miss)
-        history.touchdown_pad_speed = norm(horizontal(vec(surface.velocity)))
-        history.touchdown_deck_tilt = norm(horizontal(vec(surface.angles)))
-        store(history.touchdown_miss, miss)
-        if history.earlier_landings == 0:
-            history.first_touchdown_time = time
-
-
-@kernel
-def rests_on_pad(world: Record) -> bool:
-    surface = world.surface
-    aside = norm(horizontal(sub(vec(world.motion.position), vec(surface.position))))
-    rested = world.history.rest_time >= REST_TIME
-    return bool(surface.on_deck and aside <= surface.pad_radius and rested)
-
-
-@kernel
-def _note_restart(world: Record) -> None:
-    """The motors start again after a landing on the pad: what follows is the next one."""
-    history = world.history
-    history.earlier_landings += 1
-    history.earlier_error = max(history.earlier_error, history.touchdown_error)
-    history.airborne = history.touched = history.touched_deck = False
-    history.rest_time = 0.0
-
-
-@kernel
-def _note_flight(world: Record, commands: Record, time: float) -> None:
-    history, upright = world.history, _upright(world.motion)
-    if upright < history.least_upright:
-        history.least_upright = upright
-        history.max_tilt = math.acos(max(upright, -1.0))
-    if time >= history.following_from and not history.touched:
-        history.following_upright = min(history.following_upright, upright)
-    if not upright > 0.0:
-        history.crashed = history.tumbled = True
-    if not history.airborne:
-        history.airborne = contact.clearance(world.body, world.motion, world.surface, 0.0) > 0.05
-    fastest = 0.0
-    for rotor in range(world.body.rotors):
-        fastest = max(fastest, commands[rotor])
-    if fastest > 0.01 * world.body.hover_speed:
-        if history.motors_off_time >= 0.0 and rests_on_pad(world):
-            _note_restart(world)
-        history.motors_off_time = -1.0
-    elif history.motors_off_time < 0.0:
-        history.motors_off_time = time
-    elif world.surface.on_deck and history.touched:
-        sliding = norm(sub(vec(world.motion.velocity), vec(world.surface.velocity)))
-        history.rest_time += STEP if sliding < _AT_REST else 0.0
 
 
 @kernel

@@ -35,6 +35,15 @@ _SIGNED_FLAWS = {
     "sensors.pad_height_error": "Error in the pad's height (m)",
     "beacon.delay_error": "Error in the beacon's delay (s)",
 }
+# Flaws whose measured range is lopsided: the name, and the least and greatest factors.
+_RANGED_FLAWS = {
+    "sensors.accel_floor": ("Accelerometer's white floor (m/s²)", 0.05, 2.38),
+    "sensors.baro_drift": ("Barometer's drift in 10 s (m)", 0.57, 1.43),
+    "sensors.compass_error": ("Aircraft's compass error (deg)", 0.75, 1.25),
+    "beacon.compass_error": ("Beacon's compass error (deg)", 0.75, 1.25),
+    "beacon.loss": ("Share of the beacon's reports lost", 0.64, 1.45),
+    "beacon.gap_longest": ("Longest radio gap (s)", 0.52, 1.89),
+}
 # The keys drawn, and their names in a report.
 FACTORS = {
     "plant.mass": "Mass (kg)",
@@ -47,8 +56,10 @@ FACTORS = {
     "mission.land_at": "Landing commanded (s)",
     **{name: label for name, (label, _) in _FLAWS.items()},
     **_SIGNED_FLAWS,
+    **{name: label for name, (label, *_) in _RANGED_FLAWS.items()},
 }
 
+_PART_OF = {"gap_longest": "gap_rate", "accel_floor": "accel_vibration"}
 _LANDING_SPREAD = 4 * math.pi  # s, two periods of the paper's target and disturbances
 _DESCENT_TIME = 5.0  # s left of a recording for the last landing, so that the pad still moves
 
@@ -81,14 +92,22 @@ def draw(config: Config, index: int) -> dict[str, Any]:
 def _draw_flaws(config: Config, random: np.random.Generator) -> dict[str, float]:
     """Only those that the scenario has, and within what a config accepts."""
     values = {}
-    for name in (*_FLAWS, *_SIGNED_FLAWS):
+    for name in (*_FLAWS, *_SIGNED_FLAWS, *_RANGED_FLAWS):
         part, key = name.split(".")
         section, share = getattr(config, part), random.uniform(-1.0, 1.0)
-        if getattr(section, key) and (key != "gap_longest" or section.gap_rate):
-            value = getattr(section, key) * (_FLAWS[name][1] ** share if name in _FLAWS else share)
+        if getattr(section, key) and getattr(section, _PART_OF.get(key, key)):
+            value = getattr(section, key) * _factor(name, share)
             least, most = type(section).model_fields[key].metadata
             values[name] = min(max(value, least.ge), most.le)
     return values
+
+
+def _factor(name: str, share: float) -> float:
+    """On the scenario's value. `share` is from -1 to 1."""
+    if name in _RANGED_FLAWS:
+        _, least, most = _RANGED_FLAWS[name]
+        return float(np.interp(share, (-1.0, 0.0, 1.0), (least, 1.0, most)))
+    return float(_FLAWS[name][1] ** share) if name in _FLAWS else share
 
 
 def sim_command(scenario: str | Path, overrides: Mapping[str, Any]) -> str:

@@ -35,17 +35,23 @@ def percentile(rows: Sequence[Row], name: str, rank: float) -> float | None:
 def summarise(rows: Sequence[Row]) -> dict[str, Any]:
     counts, successes = Counter(row["outcome"] for row in rows), sum(map(succeeded, rows))
     interval = stats.binomtest(successes, len(rows)).proportion_ci(0.95, "exact")
+    # An aircraft that declined and flew home has not missed the pad.
+    on_deck = [row for row in rows if not row.get("declined")]
     return {
         "runs": len(rows),
         **{outcome: counts[outcome] for outcome in OUTCOMES},
         "success_rate": successes / len(rows),
         "success_rate_ci95": [float(interval.low), float(interval.high)],
         **{
-            f"{figure}_p{rank}_m": percentile(rows, f"{figure}_m", rank)
+            f"{figure}_p{rank}_m": percentile(on_deck, f"{figure}_m", rank)
             for figure in ("touchdown_error", "tracking_rms")
             for rank in (50, 95)
         },
         **{f"time_to_land_p{r}_s": percentile(rows, "time_to_land_s", r) for r in (50, 95)},
+        "declined": sum(bool(row.get("declined")) for row in rows),
+        "struck": sum(bool(row.get("strikes")) for row in rows),
+        "rest_error_p95_m": percentile(on_deck, "rest_error_m", 95),
+        "touchdown_speed_p95_mps": percentile(on_deck, "touchdown_speed_mps", 95),
         "max_tilt_p95_deg": percentile(rows, "max_tilt_deg", 95),
     }
 
@@ -61,12 +67,18 @@ def summary_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         for rank, name in ((50, "median"), (95, "95th percentile")):
             if (value := summary[f"{figure}_p{rank}_m"]) is not None:
                 figures.append((f"{label}, {name}", f"{100 * value:.2f} cm"))
+    if summary.get("rest_error_p95_m") is not None:
+        figures.append(("At rest, 95th percentile", f"{100 * summary['rest_error_p95_m']:.2f} cm"))
+    for name, label in (("declined", "Declined, with a reason"), ("struck", "Struck, and flew on")):
+        if summary.get(name):
+            figures.append((label, f"{summary[name]} of {summary['runs']}"))
     for name, label, pattern in (
+        ("touchdown_speed_p95_mps", "Touchdown speed, 95th percentile", "{:.2f} m/s"),
         ("time_to_land_p50_s", "Time to land, median", "{:.1f} s"),
         ("time_to_land_p95_s", "Time to land, 95th percentile", "{:.1f} s"),
         ("max_tilt_p95_deg", "Greatest tilt, 95th percentile", "{:.1f}°"),
     ):
-        if summary[name] is not None:
+        if summary.get(name) is not None:
             figures.append((label, pattern.format(summary[name])))
     return figures
 

@@ -107,6 +107,7 @@ def age_motion(params: Record, motion: Record, pace: float) -> None:
     chain, calm, gusty = motion.chain, params.gains.translation_drive, params.gains.gust_drive
     gates.age_gate(motion.gate)
     motion.accel.gap += DT
+    motion.baro.gap += DT
     if motion.gate.gap > TREND_LIFE:
         fade(chain, 3, 0.8)
     if min(motion.gate.gap, motion.accel.gap) <= _MEMORY:

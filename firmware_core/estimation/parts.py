@@ -68,10 +68,17 @@ FAILURE = layout(
     flag("stepped"),  # that step may yet be undone
 )
 
+BARO = layout(
+    "datum",  # m, the z at which it would read zero
+    "gap",  # s since it was read
+    flag("started"),
+)
+
 MOTION = layout(
     ("chain", CHAIN),  # rows: position, velocity, the disturbance, its rate, accelerometer bias
     ("gate", GATE),
     ("accel", AID),
+    ("baro", BARO),
     vector("lift", 2),  # m/s^2, the vertical disturbance less drag, smoothed; and its rate
     vector("wind_push"),  # m/s^2, slow average of the horizontal disturbance
     "wind_time",  # s that the average spans

@@ -6,6 +6,7 @@ and every sample is simply that much older.
 
 from firmware_core.control.record import Drive
 from firmware_core.estimation import attitude, motion
+from firmware_core.estimation.barometer import correct_by_barometer
 from firmware_core.estimation.chain import TREND_LIFE
 from firmware_core.estimation.failure import notice_step
 from firmware_core.estimation.pad.fusion import HEIGHT_RATIO
@@ -130,3 +131,5 @@ def _correct(params: Record, inputs: Record, drive: int, estimate: Record) -> No
     elif inputs.has_position:
         own.gate.rejected += 1
     correct_pad(params, estimate, inputs)
+    if inputs.has_baro:  # after the pad, which does not creep with it
+        correct_by_barometer(own, inputs.baro, lifted)

@@ -13,7 +13,7 @@ from sim.devices.base import Codec, Fix, Message, Navigation
 from sim.faults import Fault
 from sim.outdoors.globe import HOME, in_integers, place_of
 from sim.outdoors.gnss import advance_estimator, advance_receiver, fix
-from sim.outdoors.sensing import beacon_report, detect
+from sim.outdoors.sensing import beacon_report, detect, is_heard
 from sim.records import STEP
 from sim.world import World
 
@@ -85,7 +85,8 @@ class Field:
                 age = device["true_delay"] + time - device["due"]
                 device["due"] += device["period"]
                 frames = report(device, time - age, age)
-                sent += b"" if faults & {fault, Fault.TARGET_LOST} else frames
+                heard = device is not self._beacon or is_heard(device, time)
+                sent += frames if heard and not faults & {fault, Fault.TARGET_LOST} else b""
         return sent
 
     def shake(self, vibration: Vec) -> None:
@@ -156,6 +157,7 @@ class Field:
             fix(self._estimator.base.copy()[0]["receiver"], ZERO, ZERO)
         if self._beacon is not None:
             beacon_report(self._beacon.base.copy()[0], path, 0.0)
+            is_heard(self._beacon.base.copy()[0], 0.0)
         if self._detector is not None:
             detect(self._detector.base.copy()[0], path, 0.0, ZERO, level)
         euler_angles(level)

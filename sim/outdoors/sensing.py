@@ -5,7 +5,7 @@ from firmware_core.records import DT, Record, TagKind, flag, layout, vector
 from firmware_core.vectors import Quat, Vec, add, norm, rotate, scale, store, sub, turned, vec
 from sim.faults import Fault, fault_age, is_active
 from sim.flaws import CAMERA_FLAWS, expose
-from sim.noise import gaussian
+from sim.noise import gaussian, uniform
 from sim.outdoors.gnss import (
     RECEIVER,
     advance_estimator,
@@ -20,11 +20,16 @@ BEACON = layout(
     ("receiver", RECEIVER),
     vector("antenna"),  # m from the pad's centre, in the deck's axes
     vector("askew"),  # rad, the constant error of its attitude
+    "compass",  # rad by which its heading is off
     "period",  # s
     "delay",  # s, declared
     "true_delay",
     "due",  # s
     flag("sends_attitude"),
+    "loss",  # share of its reports that the radio drops one by one
+    "gap_rate",  # 1/s
+    "gap_longest",  # s
+    "silent_until",  # s
 )
 
 DETECTOR = layout(
@@ -38,6 +43,7 @@ DETECTOR = layout(
 )
 
 _ATTITUDE_NOISE = 0.003  # rad
+SHORTEST_RADIO_GAP = 0.5  # s
 
 
 @kernel
@@ -53,7 +59,19 @@ def beacon_report(beacon: Record, path: Record, time: float) -> tuple[Vec, Vec, 
     moved = sub(_antenna_at(beacon, path, time + DT), _antenna_at(beacon, path, time - DT))
     position, velocity = fix(beacon.receiver, here, scale(moved, 0.5 / DT))
     error = add(vec(beacon.askew), gaussian(beacon.receiver.random, _ATTITUDE_NOISE))
-    return position, velocity, turned(deck_attitude(deck_at(path, time)[0]), error)
+    angles = add(deck_at(path, time)[0], (0.0, 0.0, beacon.compass))
+    return position, velocity, turned(deck_attitude(angles), error)
+
+
+@kernel
+def is_heard(beacon: Record, time: float) -> bool:
+    """Draws whether the report that is due at `time` (s) gets through the radio."""
+    random = beacon.receiver.random
+    if beacon.gap_rate > 0.0 and uniform(random) < beacon.gap_rate * beacon.period:
+        # Most gaps are short: the chance of a longer one falls as its length grows.
+        share = uniform(random) * (1.0 - SHORTEST_RADIO_GAP / beacon.gap_longest)
+        beacon.silent_until = max(beacon.silent_until, time + SHORTEST_RADIO_GAP / (1.0 - share))
+    return bool(time >= beacon.silent_until and not (beacon.loss and uniform(random) < beacon.loss))
 
 
 @kernel
@@ -102,7 +120,8 @@ def hear_beacon(
         store(inputs.target_attitude, deck)
         inputs.beacon_age = inputs.target_age = beacon.delay + waited
         inputs.beacon_accuracy = beacon.receiver.accuracy
-        inputs.has_beacon = not _is_lost(world, Fault.BEACON_LOST.value, time)
+        lost = _is_lost(world, Fault.BEACON_LOST.value, time)
+        inputs.has_beacon = is_heard(beacon, time) and not lost
     inputs.has_beacon_velocity = inputs.has_beacon
     inputs.has_target_attitude = inputs.has_beacon and beacon.sends_attitude
 

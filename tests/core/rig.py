@@ -68,7 +68,7 @@ def fly_meddling(scenario, meddle, overrides=(), seconds=None):
             world.advance(under_way[0])
             keep()
         stopped = history["touched"] and history["motors_off_time"] >= 0
-        rested = time > max(history["motors_off_time"], history["touchdown_time"]) + 1
+        rested = time > max(history["motors_off_time"], history["touchdown_time"]) + 2
         if history["crashed"] or (stopped and rested and not seconds):
             break
     log = FlightLog(config, "sim", *(a[:rows] for a in (times, inputs, outputs, truth)), airborne)

@@ -16,6 +16,7 @@ from firmware_core.vectors import heading_of
 
 SCENARIOS = ["rover-tag", "boat-gnss", "truck-gnss"]
 LONG = {"mission.duration": 150}
+TRUE_NORTH = {"sensors.compass_error": 0, "beacon.compass_error": 0}
 FOLLOW = {"mission.land": False, "mission.duration": 30}
 
 
@@ -168,7 +169,7 @@ def test_it_waits_for_a_rolling_deck_to_come_level():
 
 @pytest.mark.parametrize("asked", [True, False])
 def test_it_matches_the_decks_heading_if_asked(asked):
-    flight = fly("rover-tag", {"mission.match_heading": asked, "seed": 1})
+    flight = fly("rover-tag", {"mission.match_heading": asked, "seed": 1} | TRUE_NORTH)
     row = during(flight, flight.score.touchdown_time_s).start
     own = heading_of(tuple(flight.log.truth["attitude"][row].astype(float)))
     askew = np.angle(np.exp(1j * (own - build_world(flight.log.config).path[row, 4])))
@@ -222,6 +223,7 @@ def test_the_python_controller_gives_the_simulators_commands():
             gyro=given["gyro"],
             accel=given["accel"],
             battery=given["battery"],
+            baro=given["baro"],
             target_attitude=given["target_attitude"] if given["has_target_attitude"] else None,
             estimator=Estimator(given["position_accuracy"], given["position_resets"]),
             beacon=fix if given["has_beacon"] else None,

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from core.rig import fly_meddling
 from scipy.spatial.transform import Rotation
 
 from ehgo import load_config, simulate
@@ -109,3 +110,39 @@ def test_the_true_disturbance_is_what_the_believed_constants_leave_unexplained()
     angular = log.truth["angular_disturbance"][500:] - np.column_stack([sine, cosine, sine])
     assert np.sqrt(np.mean(error**2)) < 0.05
     assert np.sqrt(np.mean(angular**2)) < 0.2
+
+
+def test_a_landing_is_watched_for_two_seconds_and_scored_where_it_came_to_rest(landing):
+    truth, score = landing.log.truth[-1], landing.score
+    watched = landing.log.times[-1] - score.touchdown_time_s - score.motor_stop_delay_s
+    assert watched == pytest.approx(2.0, abs=0.02)
+    aside = np.linalg.norm((truth["position"] - truth["target_position"])[:2])
+    assert (score.rest_error_m, score.strikes) == (pytest.approx(aside, abs=1e-3), 0)
+
+
+def test_a_touch_that_it_flies_on_from_is_a_strike_and_not_the_landing():
+    def slam(tick):
+        if tick.between(8.0, 8.5) and not tick.world["history"]["touched"]:
+            tick.world["motion"]["velocity"][2] = 1.2
+
+    score = fly_meddling("arena", slam, {"target.kind": "still"}).score
+    assert (score.outcome, score.strikes) == ("landed", 1)
+    assert score.touchdown_time_s > 9
+
+
+@pytest.mark.parametrize(("deck", "outcome"), [(0.0, "crashed"), (0.6, "landed")])
+def test_sliding_over_the_edge_after_the_motors_stop_is_a_crash(deck, outcome):
+    def slide(tick):
+        history, motion = tick.world["history"], tick.world["motion"]
+        stopped = history["touched"] and 0 < history["motors_off_time"] < tick.time - 0.5
+        if stopped and motion["position"][0] < 0.28:
+            motion["position"][0] += 0.005
+
+    keys = {"target.kind": "still", "target.deck_radius": deck, "vehicle": "x500"}
+    assert fly_meddling("arena", slide, keys | {"target.height": 0.5}).score.outcome == outcome
+
+
+@pytest.mark.parametrize("scenario", ["lab", "rover-tag", "boat-gnss", "truck-gnss"])
+def test_the_deck_is_no_larger_than_the_pad(scenario):
+    surface = build_world(load_config(scenario, {"target.pad_radius": 0.27})).record["surface"]
+    assert surface["radius"] == 0.27

@@ -77,6 +77,14 @@ class Beacon(Section):
     delay_error: float = key(
         0.0, "s", "By which a simulated beacon is later than `delay`.", ge=-0.1, le=0.1
     )
+    compass_error: float = key(
+        0.0, "deg", "By which a simulated beacon's heading is off, either way.", ge=0, le=45
+    )
+    loss: float = key(0.0, "", "Share of a simulated beacon's reports that are lost.", ge=0, le=0.9)
+    gap_rate: float = key(
+        0.0, "1/min", "How often its radio falls silent for half a second or more.", ge=0, le=30
+    )
+    gap_longest: float = key(4.4, "s", "The longest of those gaps. Most are short.", ge=0.5, le=60)
 
     @field_validator("offset")
     @classmethod

@@ -85,6 +85,19 @@ class Sensors(Section):
     )
     gyro_vibration: float = key(0.0, "rad/s", "RMS on each axis at 100 Hz, in hover.", ge=0, le=1)
     accel_vibration: float = key(0.0, "m/s²", "The same for the accelerometer.", ge=0, le=20)
+    accel_floor: float = key(
+        0.4,
+        "m/s²",
+        "The part of `accel_vibration` that is white, and adds up to drift. The rest is fast.",
+        ge=0,
+        le=20,
+    )
+    compass_error: float = key(
+        0.0, "deg", "By which the aircraft's heading is off outdoors, either way.", ge=0, le=45
+    )
+    baro_drift: float = key(
+        0.0, "m", "By which the barometer drifts in 10 s, RMS; 0 for no barometer.", ge=0, le=5
+    )
     accel_bias: float = key(0.0, "m/s²", "The accelerometer's constant error.", ge=0, le=3)
     pad_height_error: float = key(
         0.0, "m", "By which the pad is reported higher than it is.", ge=-0.5, le=0.5
@@ -103,7 +116,18 @@ class Target(Section):
     height: float = key(0.2, "m", "Of the pad above the floor.", ge=0, le=50)
     heave: float = key(0.3, "m", "A boat's amplitude.", ge=0, le=5)
     roll: float = key(0.0, "deg", "A boat's amplitude. It pitches by 0.4 of that.", ge=0, le=25)
-    deck_radius: float = key(0.5, "m", "Of the surface that carries the pad, if larger.", ge=0.03)
+    sea: Literal["regular", "irregular"] = key(
+        "regular", "", "One wave of 4 s, or a spectrum with `heave`'s and `roll`'s energy."
+    )
+    swell_period: float = key(6.0, "s", "Of an irregular sea's long waves.", ge=2, le=30)
+    chop: float = key(0.0, "m", "RMS heave that its short waves, of about 2 s, add.", ge=0, le=1)
+    pad_offset: Point = key(
+        (0.0, 0.0, 0.0),
+        "m",
+        "In an irregular sea, from the point that the boat turns about to the pad: forward, "
+        "right, down.",
+    )
+    deck_radius: float = key(0.5, "m", "Of the surface that carries the pad, if larger.", ge=0)
     slope: float = key(0.0, "deg", "By which the deck rises toward its front.", ge=-20, le=20)
     file: str | None = key(None, "", "A recording to follow instead, as `--target` sets.")
     start: float = key(0.0, "s", "How far into it the flight begins.", ge=0)
@@ -127,3 +151,10 @@ class Wind(Section):
     direction: float = key(0.0, "deg", "Where it blows from, clockwise from north.")
     turbulence: float = key(0.1, "", "Standard deviation over mean speed.", ge=0, le=1)
     gust: float = key(0.0, "m/s", "Standard deviation whatever the mean.", ge=0, le=10)
+    wake: float = key(
+        0.0,
+        "",
+        "Share of a headwind that a cab or a wheelhouse takes away, and stirs, close to the deck.",
+        ge=0,
+        le=0.9,
+    )

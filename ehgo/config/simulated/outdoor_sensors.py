@@ -41,6 +41,10 @@ def build_beacon(config: Config) -> Record:
         true_delay=max(beacon.delay + beacon.delay_error, 0.0),
         due=random.uniform(0.0, 1.0 / beacon.rate),
         sends_attitude=beacon.sends_attitude,
+        compass=math.radians(beacon.compass_error) * random.choice([-1.0, 1.0]),
+        loss=beacon.loss,
+        gap_rate=beacon.gap_rate / 60.0,
+        gap_longest=beacon.gap_longest,
     )
     return record
 

@@ -22,6 +22,7 @@ from sim.flaws import AUTOPILOT_FLAWS, CAMERA_FLAWS
 from sim.loop import LINK
 from sim.noise import seed_state
 from sim.records import WORLD
+from sim.sea import Sea, boat_in
 from sim.sensors import SENSORS
 from sim.world import World
 
@@ -62,6 +63,7 @@ def build_world(config: Config) -> World:
         mean=mean,
         wind=mean,
         gust=math.hypot(wind.gust, wind.turbulence * wind.speed),
+        wake=wind.wake,
         turbulence=(plant.torque_turbulence, plant.torque_turbulence, plant.thrust_turbulence),
         random=[seed_state(config.seed, 5)],
     )
@@ -136,6 +138,10 @@ def autopilot_flaws(config: Config) -> Record:
         wander=math.radians(sensors.attitude_wander),
         gyro_noise=sensors.gyro_vibration,
         accel_noise=sensors.accel_vibration,
+        accel_floor=sensors.accel_floor,
+        compass=math.copysign(math.radians(sensors.compass_error), turn[2])
+        * config.sources.outdoors,
+        baro_drift=sensors.baro_drift,
         offset=math.radians(sensors.attitude_offset) * turn,
         accel_bias=sensors.accel_bias * push,
         random=[seed_state(config.seed, 9)],
@@ -176,7 +182,8 @@ def _target_path(config: Config) -> NDArray[np.float64]:
     target, ticks = config.target, round((config.mission.end + 30.0) / DT)
     if target.file is None:
         path = _made_up_path(target, config.fence, ticks, config.seed)
-        return targets.steered(path) if config.sensors.deck_attitude else path
+        steers = target.kind != "boat" or target.sea == "regular"
+        return targets.steered(path) if steers and config.sensors.deck_attitude else path
     return recorded_path(config, np.arange(ticks, dtype=np.float64) * DT)
 
 
@@ -188,6 +195,10 @@ def _made_up_path(target: Target, fence: Fence, ticks: int, seed: int) -> NDArra
             return targets.paper(times)
         case "truck":
             return targets.truck(times, target.speed, target.height)
+        case "boat" if target.sea == "irregular":
+            roll = math.radians(target.roll)
+            sea = Sea(target.heave, target.swell_period, roll, target.chop, target.pad_offset)
+            return boat_in(sea, times, target.speed, target.height, seed)
         case "boat":
             phase = np.random.default_rng([seed, 2]).uniform(0, 2 * np.pi)
             roll = math.radians(target.roll)
