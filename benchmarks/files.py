@@ -17,7 +17,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
 from benchmarks._shared import print_table
-from ehgo.readers.tracks import read_track
+from ehgo.formats.tracks import read_track
 
 RATE = 100  # Hz
 UNIX = 1_700_000_000

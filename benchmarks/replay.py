@@ -12,9 +12,9 @@ import numpy as np
 
 from benchmarks._shared import data_file, print_table, time_command, verdict
 from ehgo import load_config, simulate
-from ehgo.identify.run import Identified, identify
+from ehgo.analysis.identify.run import Identified, identify
+from ehgo.analysis.replay.run import replay
 from ehgo.logs.writer import write_log
-from ehgo.replay.run import replay
 
 FLIGHTS = (
     "ulog/v1.13.1_vision_offboard.ulg",
@@ -107,7 +107,7 @@ def real_flights() -> bool:
 
 
 def crazyflie() -> None:
-    from ehgo.identify.report import fitted_rows, held_out_rows
+    from ehgo.report.identify import fitted_rows, held_out_rows
 
     if path := data_file(FLIGHTS[-1]):
         result = identify(path, {"vehicle.mass": 0.04, "vehicle.arm": 0.046})

@@ -7,8 +7,8 @@ import numpy as np
 
 from ehgo.config.schema import MAX_DURATION, Config
 from ehgo.config.simulated.recording import read_recording, whole_recording
-from ehgo.readers.recording import Track, interpolated
-from ehgo.readers.table import Array
+from ehgo.formats.recording import Track, interpolated
+from ehgo.formats.table import Array
 
 _STILL = 0.05  # m/s
 _SPAN = 1.0  # s over which speed is taken, so that a parked vehicle's noise is no motion
@@ -84,7 +84,7 @@ def _speeds(track: Track, times: Array) -> Array:
 
 def _remedy(config: Config, contact: float) -> str:
     """How to have contact fall in the recording's longest stretch of motion."""
-    from ehgo.replay.signals import runs
+    from ehgo.analysis.signals import runs
 
     whole = whole_recording(config.target)
     times = np.linspace(0.0, whole.times[-1], round(min(whole.times[-1], MAX_DURATION) / _STEP) + 2)

@@ -16,8 +16,8 @@ from ehgo.config.load import override
 from ehgo.config.schema import Config
 from ehgo.config.sections.vehicle import Vehicle
 from ehgo.errors import InputError
+from ehgo.formats.motors import arm_of, throttle
 from ehgo.live.settings import bridge_settings
-from ehgo.readers.motors import arm_of, throttle
 from firmware_core.design import Array
 
 READ, MEASURED, ESTIMATED = "read", "measured", "estimated"

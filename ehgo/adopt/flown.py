@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ehgo.identify.lag import QUICK, SLOW, Lag, measure_lag
-from ehgo.readers.recording import interpolated
-from ehgo.readers.ulog_topics import Contents
+from ehgo.analysis.lags import QUICK, SLOW, Lag, measure_lag
+from ehgo.formats.recording import interpolated
+from ehgo.formats.ulog_topics import Contents
 from firmware_core.design import Array
 from firmware_core.records import DT, GRAVITY
 

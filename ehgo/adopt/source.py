@@ -14,10 +14,10 @@ from ehgo.adopt.params_file import MAX_BYTES, read_params
 from ehgo.config.load import override
 from ehgo.config.schema import Config
 from ehgo.errors import InputError
+from ehgo.formats.recording import MAX_LOG_BYTES
+from ehgo.formats.ulog import read_ulog
+from ehgo.formats.ulog_topics import read_topics
 from ehgo.live.settings import bridge_settings
-from ehgo.readers.recording import MAX_LOG_BYTES
-from ehgo.readers.ulog import read_ulog
-from ehgo.readers.ulog_topics import read_topics
 from ehgo.text import read_bytes
 
 BANKS = ("PWM_MAIN", "PWM_AUX", "UAVCAN_EC")  # asked for over a connection; a file shows any

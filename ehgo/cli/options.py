@@ -11,7 +11,7 @@ import typer
 
 from ehgo.config.shipped import shipped_names
 from ehgo.errors import InputError
-from ehgo.readers.options import ReadOptions, parse_columns
+from ehgo.formats.options import ReadOptions, parse_columns
 
 if TYPE_CHECKING:
     from ehgo.config.schema import Config

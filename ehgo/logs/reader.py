@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from ehgo.config.build import core_params
 from ehgo.config.load import from_table
 from ehgo.errors import InputError
+from ehgo.formats.ulog_file import parse_ulog
 from ehgo.logs.flight_log import INPUTS_TOPIC, LOG_FORMAT, OUTPUTS_TOPIC, TRUTH_TOPIC, FlightLog
-from ehgo.readers.ulog_file import parse_ulog
 from firmware_core.records import INPUTS, OUTPUTS, Record
 from sim.records import TRUTH
 

@@ -4,17 +4,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ehgo.analysis.checks.flight import flight_findings
+from ehgo.analysis.finding import add_findings
+from ehgo.analysis.known import Known
+from ehgo.analysis.timeline.flight import flight_timeline
 from ehgo.config.load import to_toml
 from ehgo.logs.flight_log import FlightLog
 from ehgo.report.figures import flight_figures
-from ehgo.report.findings.finding import add_findings
-from ehgo.report.findings.flight import flight_findings
 from ehgo.report.flight_plots import BODY_AXES, WORLD_AXES, FlightPlots, streams
-from ehgo.report.known import Known
 from ehgo.report.page import Page
 from ehgo.report.playback import add_playback, flight_scene
 from ehgo.report.time_plots import HOW_TO_READ, TimePlots
-from ehgo.report.timeline.flight import flight_timeline
 
 __all__ = ["BODY_AXES", "WORLD_AXES", "flight_page", "write_flight_report"]
 

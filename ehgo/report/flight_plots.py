@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ehgo.report.known import Known
-from ehgo.report.rows import Array, angles, where
+from ehgo.analysis.known import Known
+from ehgo.analysis.rows import Array, angles, where
 from ehgo.report.time_plots import QUICK, SMALL, Signal, TimePlots
 from firmware_core.records import GRAVITY
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ehgo.report.timeline.events import Timeline
+from ehgo.analysis.timeline.events import Timeline
 
 Trace = dict[str, Any]  # a plotly.js trace; plain dictionaries spare plotly's slow validation
 

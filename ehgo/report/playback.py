@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ehgo.analysis.known import Known
+from ehgo.analysis.rows import Array, Mask, broken, where
 from ehgo.config.schema import Config
 from ehgo.config.sections.vehicle import Vehicle
-from ehgo.readers.recording import is_rotation, unflipped
-from ehgo.report.known import Known
+from ehgo.formats.recording import is_rotation, unflipped
 from ehgo.report.page import Page
-from ehgo.report.rows import Array, Mask, broken, where
 
 MAX_FRAMES = 8000
 _FAR = 1e7  # m; a position beyond this is a damaged sample

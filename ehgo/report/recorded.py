@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ehgo.replay.run import Replay
-from ehgo.replay.signals import runs, upset
+from ehgo.analysis.replay.run import Replay
+from ehgo.analysis.rows import Array, Mask, where
+from ehgo.analysis.signals import runs, upset
+from ehgo.analysis.timeline.events import Event, Kind, Stretch, Timeline
+from ehgo.analysis.timeline.gaps import sifted
 from ehgo.report.playback import scene
-from ehgo.report.rows import Array, Mask, where
-from ehgo.report.timeline.events import Event, Kind, Stretch, Timeline
-from ehgo.report.timeline.gaps import sifted
 
 _LEAST_RESET = 0.05  # m
 _MOST_RESETS = 5  # listed

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ehgo.replay.signals import smoothed
+from ehgo.analysis.rows import Array, broken, usual_step
+from ehgo.analysis.signals import smoothed
 from ehgo.report.page import Page, Trace, line
-from ehgo.report.rows import Array, broken, usual_step
 from firmware_core.records import DT
 
 HOW_TO_READ = (

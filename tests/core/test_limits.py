@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from core.rig import during, entered, fly, fly_meddling, phases, tilts
 
-from ehgo import load_config, simulate
+from ehgo import simulate
+from ehgo.config.load import load_as_written
 
 ARENA = np.array([2.4, 1.8, 3.6])  # m from the middle of the floor to the walls and the ceiling
 STILL = {"target.kind": "still"}
@@ -20,7 +21,7 @@ def following(tmp_path, path, **mission):
     rows = np.column_stack(np.broadcast_arrays(times, *path(times)))
     np.savetxt(tmp_path / "pad.csv", rows, "%.6f", ",", header="t,x,y,z", comments="")
     target = {"file": tmp_path / "pad.csv", "frame": "ned", "units": "m"}
-    return simulate(load_config("arena", {"target": target, "mission": mission}))
+    return simulate(load_as_written("arena", {"target": target, "mission": mission}))
 
 
 def leaving(times, speed):

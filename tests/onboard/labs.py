@@ -6,14 +6,13 @@ import subprocess
 from dataclasses import replace
 from pathlib import Path
 
-from ehgo.live.lab import Lab
-from ehgo.live.rehearsal import REQUESTS
-from ehgo.live.rig import on_the_floor
-
 from bridge.checks import survey
 from ehgo.config.load import load_config
 from ehgo.export.module import setup_file
 from ehgo.live.autopilots import px4_parameters, simulated_autopilot
+from ehgo.live.lab import Lab
+from ehgo.live.rehearsal import REQUESTS
+from ehgo.live.rig import on_the_floor
 from ehgo.live.settings import bridge_settings
 from sim.devices.builtin.parameters import USUAL_VERSION, stock_parameters
 from sim.devices.pilot import TRANSMITTER, Pilot

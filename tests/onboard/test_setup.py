@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ehgo.live.lab import Lab
-from ehgo.live.rig import on_the_floor
 
 import ehgo
 from bridge.checks import survey
 from bridge.onboard import wire
 from bridge.onboard.checks import module
+from ehgo.live.lab import Lab
+from ehgo.live.rig import on_the_floor
 from ehgo.live.settings import bridge_settings
 from firmware_core.records import INPUTS, new
 from sim.devices.builtin import BuiltinAutopilot

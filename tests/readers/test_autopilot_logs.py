@@ -7,9 +7,9 @@ import pytest
 from pymavlink.DFReader import FORMAT_TO_STRUCT
 from replay import made
 
+from ehgo.analysis.replay.run import replay
 from ehgo.errors import InputError
-from ehgo.readers.tracks import read_track
-from ehgo.replay.run import replay
+from ehgo.formats.tracks import read_track
 
 FORMATS = {
     "FMT": ("BBnNZ", "Type,Length,Name,Format,Columns"),

@@ -9,8 +9,8 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from ehgo.errors import InputError
-from ehgo.readers.ros import storage
-from ehgo.readers.tracks import read_track
+from ehgo.formats.ros import storage
+from ehgo.formats.tracks import read_track
 
 CUSTOM = {
     "tf2_msgs/msg/TFMessage": "geometry_msgs/TransformStamped[] transforms",

@@ -4,7 +4,7 @@ import pytest
 from readers.circle import SAMPLES
 
 from ehgo.errors import InputError
-from ehgo.readers.tracks import read_track
+from ehgo.formats.tracks import read_track
 
 TEXT = (SAMPLES / "track.gpx").read_text()
 TRACK = TEXT[TEXT.index("<trk>") : TEXT.index("</gpx>")]

@@ -10,7 +10,7 @@ import pytest
 from ehgo import InputError, load_config
 from ehgo.cli.options import resolve_config
 from ehgo.config.simulated.recording import read_recording, recorded_path, with_recording
-from ehgo.readers.tracks import read_track
+from ehgo.formats.tracks import read_track
 
 TRACKS = Path(__file__).parent / "tracks"
 DT = 0.01

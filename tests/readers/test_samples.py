@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from readers.circle import SAMPLES, assert_circle, assert_points_ahead
 
+from ehgo.analysis.replay.run import replay
 from ehgo.errors import InputError
-from ehgo.readers.detect import read_recording
-from ehgo.readers.options import ReadOptions
-from ehgo.readers.tracks import read_track
-from ehgo.replay.run import replay
+from ehgo.formats.detect import read_recording
+from ehgo.formats.options import ReadOptions
+from ehgo.formats.tracks import read_track
 
 TURNING = """pos_and_bare_quaternion.csv tum_with_comment.tum euroc_style.csv qualisys_6d.tsv
     ros_transform_stamped.csv bag_to_csv_nested.csv ros2.db3""".split()  # noqa: SIM905

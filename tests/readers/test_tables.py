@@ -21,8 +21,8 @@ from readers.circle import (
 )
 
 from ehgo.errors import InputError
-from ehgo.readers.options import ReadOptions
-from ehgo.readers.tracks import track_of
+from ehgo.formats.options import ReadOptions
+from ehgo.formats.tracks import track_of
 
 MS = np.arange(301) * 40
 WRAPPED = (YAW + np.pi) % (2 * np.pi) - np.pi

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from replay import made
 
-from ehgo.replay.run import replay
+from ehgo.analysis.replay.run import replay
 
 
 @pytest.fixture(params=[made.own_log, made.px4_log], ids=["ehgo", "px4"])

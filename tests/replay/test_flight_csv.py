@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from replay import made
 
+from ehgo.analysis.replay.run import replay
 from ehgo.errors import InputError
-from ehgo.readers.flight_csv import TableOptions, read_flight_csv
-from ehgo.replay.run import replay
+from ehgo.formats.flight_csv import TableOptions, read_flight_csv
 
 
 @pytest.fixture

@@ -5,10 +5,10 @@ import pytest
 from replay import made
 
 from ehgo import load_config
+from ehgo.analysis.identify.run import identify
+from ehgo.analysis.replay.run import replay
 from ehgo.errors import InputError
-from ehgo.identify.report import vehicle_toml
-from ehgo.identify.run import identify
-from ehgo.replay.run import replay
+from ehgo.report.identify import vehicle_toml
 
 BELIEVED = load_config("identify", made.QUAD).vehicle
 THRUST, LAG = BELIEVED.thrust_coefficient, BELIEVED.rotor_time_constant

@@ -5,9 +5,9 @@ import pytest
 from replay import made
 from scipy.spatial.transform import Rotation
 
+from ehgo.analysis.replay.run import replay
 from ehgo.errors import InputError
-from ehgo.readers.flight_csv import TableOptions
-from ehgo.replay.run import replay
+from ehgo.formats.flight_csv import TableOptions
 
 FIRST_TICK = 137
 

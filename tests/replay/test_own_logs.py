@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from replay import made
 
+from ehgo.analysis.replay import own
+from ehgo.analysis.replay.run import replay
 from ehgo.errors import InputError
 from ehgo.logs.writer import write_log
-from ehgo.replay import own
-from ehgo.replay.run import replay
 from firmware_core.records import Phase
 
 FAULTS = ("spike@4+0.05", "stall@5+0.08", "target-lost@6+1", "vehicle-lost@8+0.2", "frozen@9+0.1")

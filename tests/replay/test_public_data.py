@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from ehgo.analysis.identify.run import identify
+from ehgo.analysis.replay.mocap import align
+from ehgo.analysis.replay.run import replay
 from ehgo.errors import InputError
-from ehgo.identify.run import identify
-from ehgo.readers.tracks import read_track
-from ehgo.readers.ulog import read_ulog
-from ehgo.replay.mocap import align
-from ehgo.replay.run import replay
+from ehgo.formats.tracks import read_track
+from ehgo.formats.ulog import read_ulog
 
 
 @pytest.mark.parametrize(

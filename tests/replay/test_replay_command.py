@@ -10,7 +10,7 @@ import pytest
 from replay import made
 
 from ehgo import load_config
-from ehgo.replay.settings import stated_airframe
+from ehgo.analysis.replay.settings import stated_airframe
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from replay import made
 
+from ehgo.analysis.replay.run import replay
 from ehgo.errors import InputError
-from ehgo.replay.run import replay
 
 
 @pytest.mark.parametrize(("px4", "position"), [(True, "local"), (False, "local"), (False, "gps")])

@@ -7,7 +7,7 @@ import pytest
 from replay.made import FLIPPED, motive_text, saved, tracker_text
 
 from ehgo.errors import InputError
-from ehgo.readers.tracks import read_track
+from ehgo.formats.tracks import read_track
 
 TIMES = np.arange(60) / 100
 PATH = np.c_[1.25 + 0.5 * TIMES, -0.75 + TIMES**2, 0.5 + 0.1 * TIMES].round(4)  # m, Z up

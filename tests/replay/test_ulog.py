@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from replay import made
 
+from ehgo.analysis.replay.run import replay
 from ehgo.errors import InputError
-from ehgo.readers.ulog import read_ulog
-from ehgo.replay.run import replay
+from ehgo.formats.ulog import read_ulog
 
 
 @pytest.fixture

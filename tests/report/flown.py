@@ -6,7 +6,7 @@ import json
 import re
 
 import ehgo
-from ehgo.report.known import Known
+from ehgo.analysis.known import Known
 
 HOVER = {"mission.land": False, "mission.follow": "nothing", "mission.duration": 12}
 

@@ -8,9 +8,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import ehgo
+from ehgo.analysis.timeline.events import Event, Kind, Stretch, Timeline
 from ehgo.report.flight import write_flight_report
 from ehgo.report.page import Page, line, paths_3d
-from ehgo.report.timeline.events import Event, Kind, Stretch, Timeline
 
 PLOTS = "[...document.querySelectorAll('.plot')]"
 RANGES = "[...document.querySelectorAll('.timed')].map(plot => plot.layout.xaxis.range)"

@@ -9,11 +9,11 @@ from replay import made
 from report.flown import HOVER, known, real
 from scipy.spatial.transform import Rotation
 
+from ehgo.analysis.checks.flight import flight_findings
+from ehgo.analysis.checks.oscillation import swingings
+from ehgo.analysis.known import Known
 from ehgo.config.explain import sections
 from ehgo.config.load import override
-from ehgo.report.findings.flight import flight_findings
-from ehgo.report.findings.oscillation import swingings
-from ehgo.report.known import Known
 from firmware_core.records import DT, Cause, Phase
 
 OUTPUTS = pytest.mark.parametrize("output", ["motors", "rates"])
@@ -176,7 +176,7 @@ def test_another_controllers_log_gets_findings_with_remedies(tmp_path, ehgo_inli
 
 def test_the_manual_lists_every_kind():
     root = Path(__file__).parents[2]
-    code = "".join(path.read_text("utf-8") for path in (root / "ehgo/report/findings").glob("*.py"))
+    code = "".join(path.read_text("utf-8") for path in (root / "ehgo/analysis/checks").glob("*.py"))
     kinds = set(re.findall(r'(?:Finding|Reason\.\w+: )\(\s*"([a-z-]+)"', code))
     manual = (root / "docs/guides/reports.md").read_text("utf-8")
     assert len(kinds) > 15

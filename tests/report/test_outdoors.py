@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from ehgo.report.findings.flight import flight_findings
+from ehgo.analysis.checks.flight import flight_findings
+from ehgo.analysis.timeline.flight import flight_timeline
 from ehgo.report.flight import write_flight_report
-from ehgo.report.timeline.flight import flight_timeline
 from tests.report.flown import embedded, known, real
 
 

@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 from replay import made
 from report.flown import HOVER, embedded, real, simulated
 
+from ehgo.analysis.known import Known
+from ehgo.analysis.replay.run import replay
+from ehgo.analysis.timeline.events import MAX_EVENTS, Event, Kind, Timeline
+from ehgo.analysis.timeline.flight import flight_timeline
 from ehgo.logs.writer import write_log
-from ehgo.replay.run import replay
 from ehgo.report.figures import flight_figures
 from ehgo.report.flight import flight_page, write_flight_report
-from ehgo.report.known import Known
 from ehgo.report.recorded import recorded_timeline
-from ehgo.report.timeline.events import MAX_EVENTS, Event, Kind, Timeline
-from ehgo.report.timeline.flight import flight_timeline
 from ehgo.score import CAUSES
 from firmware_core.records import Cause, Phase
 

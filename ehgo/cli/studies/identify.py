@@ -35,8 +35,9 @@ def identify(
     """
     table = replay.read_options(columns, body, units, frame, motor_range, rate)
 
+    from ehgo.analysis.identify import run
     from ehgo.config.load import parse_settings
-    from ehgo.identify import report, run
+    from ehgo.report import identify as report
     from ehgo.runs import new_run_folder
 
     overrides = parse_settings(settings or []) | ({} if mass is None else {"vehicle.mass": mass})

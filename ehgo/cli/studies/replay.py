@@ -10,7 +10,7 @@ import typer
 from ehgo.cli import options
 from ehgo.cli.output import announce_compiling, finish, say, write_report
 from ehgo.errors import InputError
-from ehgo.readers.options import ReadOptions, parse_columns
+from ehgo.formats.options import ReadOptions, parse_columns
 
 Log = Annotated[
     Path, typer.Argument(help="A .ulg, .tlog or DataFlash log, a ROS bag, a table or a GPX track.")
@@ -68,11 +68,12 @@ def replay(
     if csv and csv.exists():
         raise InputError(f"--csv {csv}: that file exists and is left alone. Choose a new name.")
 
+    from ehgo.analysis.checks.replayed import replay_findings
+    from ehgo.analysis.replay import run
+    from ehgo.analysis.replay.estimates import write_csv
     from ehgo.config.load import parse_settings
     from ehgo.logs.reader import is_own_log
-    from ehgo.replay import report, run
-    from ehgo.replay.estimates import write_csv
-    from ehgo.report.findings.replayed import replay_findings
+    from ehgo.report import replay as report
     from ehgo.runs import new_run_folder
     from firmware_core.replay import observe_ticks, replay_ticks, shadow_ticks
 

@@ -12,9 +12,9 @@ import numpy as np
 from ehgo.config.load import load_as_written, override
 from ehgo.config.schema import MAX_DURATION, Config, Target
 from ehgo.errors import InputError
-from ehgo.readers.options import ReadOptions, parse_columns
-from ehgo.readers.recording import Track, interpolated
-from ehgo.readers.table import Array
+from ehgo.formats.options import ReadOptions, parse_columns
+from ehgo.formats.recording import Track, interpolated
+from ehgo.formats.table import Array
 from sim.recorded import brake_after, point_along, recording
 
 _WALL_ROOM = 0.5  # m that a recording should keep from the fence
@@ -137,7 +137,7 @@ def _modified(target: Target) -> int:
 
 @functools.lru_cache(maxsize=2)
 def _read_once(target: Target, _modified: int) -> Track:
-    from ehgo.readers.tracks import track_of  # with SciPy, which other flights need not load
+    from ehgo.formats.tracks import track_of  # with SciPy, which other flights need not load
 
     columns = parse_columns(target.columns)
     options = ReadOptions(columns, target.units, target.frame, target.object, rate=target.rate)
@@ -146,7 +146,7 @@ def _read_once(target: Target, _modified: int) -> Track:
 
 @functools.lru_cache(maxsize=2)
 def _placed(target: Target, modified: int) -> Track:
-    from ehgo.readers.tracks import true_motion
+    from ehgo.formats.tracks import true_motion
 
     whole = _read_once(target, modified)
     seen = np.flatnonzero(np.isfinite(whole.positions[:, 0]))

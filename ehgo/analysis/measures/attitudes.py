@@ -1,0 +1,53 @@
+"""The two measured attitudes: the autopilot's, and the cameras'."""
+
+import numpy as np
+
+from ehgo.analysis.known import Known
+from ehgo.analysis.rows import Array, Mask, where
+from ehgo.analysis.signals import rotations
+from ehgo.formats.recording import interpolated, is_rotation, unflipped
+from firmware_core.records import DT
+
+_AGREE = 0.4  # rad from the usual disagreement; more is a flipped pose
+_MOST_RATE = 100.0  # rad/s, beyond any gyroscope's range
+_FRESH = 3.5 * DT  # s over which the autopilot's attitude may be interpolated
+
+
+def disagreement(known: Known) -> Array:
+    """The turn (rad, FRD) from the autopilot's attitude to the cameras', where both are sound."""
+    inputs, times = known.inputs, known.times
+    own, seen = (_given(known, name) for name in ("attitude", "mocap_attitude"))
+    seen &= (known.outputs["position_accepted"] | ~known.driving) & (known.age(own) < _FRESH)
+    turns = np.full((len(times), 3), np.nan)
+    if own.sum() < 2 or not seen.any():
+        return turns
+    felt, then = (times - inputs["attitude_age"])[own], (times - inputs["position_age"])[seen]
+    matched = interpolated(
+        np.nan_to_num(then), np.nan_to_num(felt), unflipped(inputs["attitude"][own])
+    )
+    turns[seen] = (rotations(matched).inv() * rotations(inputs["mocap_attitude"][seen])).as_rotvec()
+    flipped = np.linalg.norm(turns - np.median(turns[seen], axis=0), axis=1) > _AGREE
+    return where(~flipped, turns)
+
+
+def measured_rates(known: Known) -> tuple[Array, float]:
+    """The autopilot's mean roll and pitch rates (rad/s) in each tick, and their usual age (s)."""
+    timed = np.isfinite(known.inputs["attitude_age"])
+    own = _given(known, "attitude") & timed
+    felt = known.inputs["has_gyro"] & timed & (abs(known.inputs["gyro"]) < _MOST_RATE).all(axis=1)
+    if felt.sum() > max(own.sum() / 2, 1):  # what the core steered by, so the fit must see it too
+        ages, rates = known.inputs["attitude_age"][felt], known.inputs["gyro"][felt, :2]
+        age = float(np.median(ages))
+        rates = interpolated(known.times - age, known.times[felt] - ages, rates)
+        return where(known.age(felt) < _FRESH, rates), age
+    if own.sum() < 2:
+        return np.full((len(own), 2), np.nan), 0.0
+    ages, turns = known.inputs["attitude_age"][own], rotations(known.inputs["attitude"][own])
+    turned = np.vstack([(0, 0), (turns[:-1].inv() * turns[1:]).as_rotvec()[:, :2].cumsum(axis=0)])
+    age = float(np.median(ages))
+    angles = interpolated(known.times - age, known.times[own] - ages, turned)
+    return where(known.age(own) < _FRESH, np.diff(angles, axis=0, prepend=np.nan) / DT), age
+
+
+def _given(known: Known, name: str) -> Mask:
+    return np.asarray(known.inputs[f"has_{name}"] & is_rotation(known.inputs[name]))
