@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 from pymavlink.dialects.v20 import common as mavlink
 
 from benchmarks._shared import print_table
+from bridge.autopilots.px4.autopilot import OFFBOARD
 from bridge.checks import survey
-from bridge.px4.autopilot import OFFBOARD
 from ehgo.adopt.simulated import fitted_to
 from ehgo.adopt.source import Source
 from ehgo.config.build import script

@@ -4,4 +4,5 @@ import sys
 
 from bridge.moved import OldNames
 
-sys.meta_path.append(OldNames())
+# First, or a module in a folder that has moved would be loaded a second time under its old name.
+sys.meta_path.insert(0, OldNames())

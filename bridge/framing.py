@@ -90,6 +90,10 @@ class Channel:
         self._readers[number] = _reader(number)
         return number
 
+    def want_nothing(self) -> None:
+        for field in ("wanted", "guest", "is_named"):
+            self.stream[field] = 0
+
     def send(self, message: Message) -> None:
         """Queue a message for `flush`."""
         self.send_payload(message.id, bytes(message.pack(self._packer))[_HEADER.size : -2])

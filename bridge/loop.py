@@ -4,16 +4,16 @@ import math
 import time
 from collections.abc import Callable, Iterator
 
+from bridge.autopilots.base import Autopilot
+from bridge.commands.source import Order
+from bridge.core import Core
 from bridge.fields import getter, prepared, setter, view
 from bridge.intake.cameras import CAMERAS
 from bridge.intake.inputs import fill_inputs
 from bridge.poses import Pose
-from bridge.px4.autopilot import Autopilot
 from bridge.station import Station
 from bridge.supervisor import Stage, Supervisor
-from firmware_core.jit import bind
-from firmware_core.records import DT, INPUTS, OUTPUTS, STATE, Command, Record, count, layout, new
-from firmware_core.step import step_rows
+from firmware_core.records import DT, INPUTS, OUTPUTS, Record, count, layout, new
 
 COUNTERS = {
     "attitudes": "Attitudes from PX4",
@@ -41,7 +41,7 @@ LINK = layout(
     "autopilot_load",  # share of PX4's processor in use
 )
 
-Operator = Callable[[float, Record], Command]  # given the time; it may fill in the trajectory
+Operator = Callable[[float, Record], Order | None]  # as `CommandSource.take`
 _TICK_RATE = round(1.0 / DT)
 _BATTERY_LIFE = 3.0  # s for which a reading stands
 
@@ -51,39 +51,54 @@ class Bridge:
 
     def __init__(self, params: Record) -> None:
         self.inputs, self.outputs, self.link = new(INPUTS), new(OUTPUTS), new(LINK)
-        self.core_inputs, self._deadline = self.inputs, 0.0
+        self.core = Core(params, self.inputs, self.outputs)
+        self._params = params
         self._last_pose: tuple[float, ...] = ()
-        self._step = bind(
-            step_rows, *(r.base for r in (params, new(STATE), self.inputs, self.outputs))
-        )
         self._accepted = view(self.outputs, "position_accepted")
 
-    def fly(self, station: Station, supervisor: Supervisor, operator: Operator) -> Iterator[float]:
-        """Run until the flight is over, giving each tick's time (s from 0) once it is sent."""
-        autopilot, mocap, start = station.autopilot, station.mocap, None
+    def supervise(self, station: Station, obstacle: str = "") -> Supervisor:
+        """Make ready for one flight. `obstacle` is why it must not fly, if a check found one."""
+        station.autopilot.prepare(station.settings)
+        self.core = station.autopilot.open_core(self._params, self.inputs, self.outputs)
+        return Supervisor(station, self.core, self.outputs, obstacle)
+
+    def fly(
+        self,
+        station: Station,
+        supervisor: Supervisor,
+        operator: Operator,
+        goes_on: Callable[[float], bool] = lambda _: False,
+    ) -> Iterator[float]:
+        """Run until the flight is over, giving the time (s from 0) of each step once it is sent.
+
+        At its end, `goes_on` is given the time, and may ask for another with the same core.
+        """
+        autopilot, mocap, core, start = station.autopilot, station.mocap, self.core, None
         fill = prepared(fill_inputs, self.inputs.base, autopilot.motion.base, rest=(0.0, 0, 0, 0.0))
         fillers = [source.filler(self.inputs) for source in station.sources]
         has_pose = view(self.inputs, "has_position")
-        outputs, phase, note = self.outputs.base, view(self.outputs, "phase"), self._noting(station)
+        note, flying = self._noting(station), Stage.FLYING
         for deadline, now, missed in station.ticks(sparing=True):
-            began, self._deadline = time.perf_counter(), deadline
+            began = time.perf_counter()
             start = deadline if start is None else start
             elapsed = round((deadline - start) / DT) / _TICK_RATE
-            command = supervisor.decide(operator(elapsed, self.inputs), now)
+            command = supervisor.decide(operator(elapsed + core.lead, self.inputs), now)
             is_charged = deadline - autopilot.battery_at < _BATTERY_LIFE
             fill(deadline, missed, command, autopilot.battery if is_charged else math.nan)
             for fill_positions in fillers:
                 fill_positions(deadline)
-            self._step()
-            supervisor.act(outputs, phase[0], now)
-            stage = supervisor.stage
-            if mocap and has_pose[0] and (stage is not Stage.FLYING or now >= autopilot.pose_due):
+            core.step(deadline)
+            stage = supervisor.act(now)
+            if mocap and has_pose[0] and (stage is not flying or now >= autopilot.pose_due):
                 self._pass_on(mocap.vehicle.newest(), stage, autopilot, now)
             autopilot.maintain(now)
             note(stage, now - deadline, time.perf_counter() - began, now)
-            yield elapsed
-            if supervisor.stage is Stage.DONE:
-                return
+            yield from core.rows(elapsed, now, stage is not flying and stage is Stage.RELEASED)
+            if stage is not flying and stage is Stage.DONE:
+                if not goes_on(elapsed):
+                    break
+                supervisor.stand_by_again(now)
+        yield from core.last_rows()
 
     def _pass_on(self, pose: Pose, stage: Stage, autopilot: Autopilot, now: float) -> None:
         """To PX4's estimator, if the pose is fit for it."""

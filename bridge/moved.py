@@ -1,4 +1,4 @@
-"""The first release's names for modules that have moved. They work without `ehgo` imported."""
+"""Earlier releases' names for modules that have moved. They work without `ehgo` imported."""
 
 import importlib
 import sys
@@ -6,16 +6,32 @@ from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-NEW_NAMES = {
-    "bridge.actuation": "bridge.px4.actuation",
-    "bridge.alignment": "bridge.checks.alignment",
-    "bridge.autopilot": "bridge.px4.autopilot",
-    "bridge.mocap": "bridge.sources.mocap",
-    "bridge.mocap_process": "bridge.readers.process",
-    "bridge.parameters": "bridge.px4.parameters",
-    "bridge.preflight": "bridge.checks.preflight",
-    "bridge.survey": "bridge.checks.survey",
+# Each old name, and the new one, both under `bridge`.
+_MOVES = {
+    "actuation": "autopilots.px4.actuation",
+    "alignment": "checks.alignment",
+    "autopilot": "autopilots.px4.autopilot",
+    "checks.setup": "autopilots.px4.setup",
+    "checks.trials": "autopilots.px4.trials",
+    "mocap": "sources.mocap",
+    "mocap_process": "readers.process",
+    "onboard": "autopilots.px4_module",
+    "onboard.checks": "autopilots.px4_module.checks",
+    "onboard.link": "autopilots.px4_module.link",
+    "onboard.loop": "loop",
+    "onboard.supervisor": "supervisor",
+    "onboard.twin": "autopilots.px4_module.shadow",
+    "onboard.wire": "autopilots.px4_module.wire",
+    "parameters": "autopilots.px4.parameters",
+    "preflight": "checks.preflight",
+    "px4": "autopilots.px4",
+    **{
+        f"px4.{name}": f"autopilots.px4.{name}"
+        for name in ("actuation", "airframe", "autopilot", "firmware", "parameters")
+    },
+    "survey": "checks.survey",
 }
+NEW_NAMES = {f"bridge.{old}": f"bridge.{new}" for old, new in _MOVES.items()}
 
 
 class OldNames(Loader):

@@ -1,13 +1,16 @@
 """The bridge's inputs on one clock, and the pace that everything else keeps."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
+from bridge.autopilots.base import Autopilot
+from bridge.autopilots.kinds import adapter_for
+from bridge.commands.source import CommandSource
 from bridge.poses import Pose
-from bridge.px4.autopilot import Autopilot
 from bridge.settings import Settings, SetupError
 from bridge.sources.beacon import Beacon
 from bridge.sources.estimator import Estimator
+from bridge.sources.kinds import OPENERS
 from bridge.sources.line import Line
 from bridge.sources.mocap import Mocap, TrackedObject
 from bridge.sources.source import Source, Tally
@@ -16,6 +19,7 @@ from bridge.timing import Clock
 from firmware_core.records import DT
 
 _PING_PATIENCE = 0.045  # s
+_AUTOPILOT = "autopilot.connection"
 
 
 class _Input(Protocol):
@@ -34,33 +38,75 @@ class Station:
 
     def __init__(self, settings: Settings, clock: Clock) -> None:
         self.settings, self.clock = settings, clock
-        self.mocap: Mocap | None = None
-        self.estimator: Estimator | None = None
-        self.beacon: Beacon | None = None
-        self.tag: Tag | None = None
-        self.aircraft: TrackedObject | Estimator  # whichever gives its pose
+        self.sources: list[Source] = []
         self.lines: dict[str, Line] = {}  # by connection
-        self._inputs: list[_Input] = []
+        self._inputs: dict[str, _Input] = {}  # by the config's key
         self._is_listening = True
+        kind = adapter_for(settings.autopilot)
+        assert kind
+        self.autopilot: Autopilot = self.open(_AUTOPILOT, kind, settings.autopilot)
         try:
             self._open_sources()
         except SetupError:
             self.close()
             raise
 
+    def named(self, name: str) -> Any:
+        """That source, or None."""
+        return next((source for source in self.sources if source.name == name), None)
+
     @property
-    def sources(self) -> list[Source]:
-        named: list[Source | None] = [self.mocap, self.estimator, self.beacon, self.tag]
-        return [source for source in named if source]
+    def mocap(self) -> Mocap | None:
+        return cast(Mocap | None, self.named("cameras"))
+
+    @property
+    def estimator(self) -> Estimator | None:
+        return cast(Estimator | None, self.named("estimator"))
+
+    @property
+    def beacon(self) -> Beacon | None:
+        return cast(Beacon | None, self.named("beacon"))
+
+    @property
+    def tag(self) -> Tag | None:
+        return cast(Tag | None, self.named("tag"))
+
+    @property
+    def aircraft(self) -> TrackedObject | Estimator:
+        """Whichever gives its pose."""
+        return self.mocap.vehicle if self.mocap else cast(Estimator, self.estimator)
+
+    @property
+    def command_sources(self) -> list[CommandSource]:
+        """The sources that also give orders."""
+        return [source for source in self.sources if isinstance(source, CommandSource)]
 
     def tallies(self) -> dict[str, Tally]:
-        """Of the sources that speak MAVLink, by name."""
-        named = {"estimator": self.estimator, "beacon": self.beacon, "tag": self.tag}
-        return {name: source for name, source in named.items() if source}
+        return {source.name: source for source in self.sources if isinstance(source, Tally)}
 
-    def link_of(self, connection: str) -> Autopilot | Line:
-        """What a beacon or a detector with this `connection` is heard on."""
+    def open(self, key: str, kind: Callable[..., _Opened], *arguments: object) -> _Opened:
+        """A device to poll and close. It is opened once for each `key` of the config."""
+        if key not in self._inputs:
+            try:
+                self._inputs[key] = kind(*arguments)
+            except SetupError as error:
+                raise SetupError(f"{key}: {error}") from error
+        return cast(_Opened, self._inputs[key])
+
+    def link_of(self, connection: str, key: str = "connection") -> Autopilot | Line:
+        """What a guest with this `connection`, such as a beacon, is heard on."""
+        settings = self.settings.autopilot
+        if connection not in ("", settings.connection, *self.lines):
+            self.lines[connection] = self.open(key, Line, connection, settings.system_id)
         return self.lines.get(connection, self.autopilot)
+
+    def recognise(self) -> None:
+        """After a heartbeat: change to that maker's adapter, and open the sources afresh on it."""
+        before, settings = self.autopilot, self.settings.autopilot
+        kind = before.heartbeat and adapter_for(settings, before.heartbeat.autopilot)
+        if kind and not isinstance(before, kind):
+            self.autopilot = self._inputs[_AUTOPILOT] = kind(settings, before.channel)
+            self._open_sources()
 
     def readers(self) -> Mapping[int, Callable[[float], None]]:
         """Waking costs more than parsing, so in flight most ticks leave their data for the end.
@@ -69,12 +115,12 @@ class Station:
         time arrivals while a ping is under way.
         """
         if not self._is_listening:
-            mocap = self.mocap
-            return {mocap.fileno(): mocap.poll} if mocap and not mocap.keeps_time else {}
-        return {number: each.poll for each in self._inputs if (number := each.fileno()) >= 0}
+            return self._untimed
+        inputs = self._inputs.values()
+        return {number: each.poll for each in inputs if (number := each.fileno()) >= 0}
 
     def poll(self, now: float, prompt: bool = True) -> None:
-        for each in self._inputs:
+        for each in self._inputs.values():
             each.poll(now, prompt)
 
     def ticks(self, *, sparing: bool = False) -> Iterator[tuple[float, float, int]]:
@@ -98,50 +144,27 @@ class Station:
             yield origin + number * DT, now, missed
 
     def stand_by(self, seconds: float) -> Iterator[tuple[Pose | None, Pose | None]]:
-        """Keep the link and PX4's estimator fed, giving each tick's aircraft and target poses."""
-        end = self.clock.now() + seconds
+        """Keep the link and its estimator fed, giving each tick's aircraft and target poses."""
+        end, aircraft, mocap = self.clock.now() + seconds, self.aircraft, self.mocap
         for _, now, _ in self.ticks():
-            pose = self.aircraft.take()
-            if pose and self.mocap:
+            pose = aircraft.take()
+            if pose and mocap:
                 self.autopilot.forward_pose(pose, now)
             self.autopilot.maintain(now)
             for line in self.lines.values():
                 line.greet(now)
-            yield pose, self.mocap.target.take() if self.mocap else None
+            yield pose, mocap.target.take() if mocap else None
             if now >= end:
                 return
 
     def close(self) -> None:
-        for each in self._inputs:
+        for each in self._inputs.values():
             each.close()
 
     def _open_sources(self) -> None:
-        settings, beacon, tag = (
-            self.settings,
-            self.settings.sources.beacon,
-            self.settings.sources.tag,
-        )
-        if not settings.sources.outdoors:
-            self.mocap = self._open("[mocap]", Mocap, settings.mocap, tag is None)
-        self.autopilot = self._open("autopilot.connection", Autopilot, settings.autopilot)
-        for key, guest in (("beacon.connection", beacon), ("tag.connection", tag)):
-            if guest and guest.connection not in ("", settings.autopilot.connection, *self.lines):
-                line = self._open(key, Line, guest.connection, settings.autopilot.system_id)
-                self.lines[guest.connection] = line
-        if self.mocap:
-            self.aircraft = self.mocap.vehicle
-        else:
-            delay = settings.autopilot.attitude_delay
-            self.aircraft = self.estimator = Estimator(self.autopilot, delay)
-        if beacon and self.estimator:
-            self.beacon = Beacon(beacon, self.link_of(beacon.connection), self.estimator)
-        if tag:
-            self.tag = Tag(tag, self.link_of(tag.connection), self.aircraft.recent)
-
-    def _open(self, key: str, kind: Callable[..., _Opened], *arguments: object) -> _Opened:
-        try:
-            opened = kind(*arguments)
-        except SetupError as error:
-            raise SetupError(f"{key}: {error}") from error
-        self._inputs.append(opened)
-        return opened
+        self.sources = []
+        for opener in OPENERS:
+            if source := opener(self):
+                self.sources.append(source)
+        mocap = self.mocap
+        self._untimed = {mocap.fileno(): mocap.poll} if mocap and not mocap.keeps_time else {}

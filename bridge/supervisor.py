@@ -4,22 +4,17 @@ import math
 from collections import deque
 from enum import IntEnum
 
-from pymavlink.dialects.v20 import common as mavlink
-
 from bridge.checks.arena import takeoff_obstacles
-from bridge.checks.outdoors import from_the_pad, why_no_position
-from bridge.checks.trials import refusal
+from bridge.checks.outdoors import from_the_pad
+from bridge.commands.source import Order
+from bridge.core import Core
 from bridge.poses import typical
-from bridge.px4.actuation import Actuation
-from bridge.px4.autopilot import AUTO_LAND, OFFBOARD, RETURN
-from bridge.px4.parameters import requirements, unmet
 from bridge.station import Station
 from firmware_core.records import Command, Phase, Record
 
-_FORCE = 21196.0  # PX4's land detector cannot be trusted on a moving deck
+_PROOF_LIFE = 0.3  # s for which news that it stands is good; the rotors take twice that to spool up
 _RETRY = 0.1  # s
 _PRIME = 0.15  # s of setpoints before Offboard is asked for
-_RAMP = 0.55  # s in which PX4 brings its outputs up after arming
 _ARMING_PATIENCE = 5.0
 _ASKING_WHY = 1.5  # s at the end of that
 _UNSEEN = 1.5  # s without a pose, after which it will not take off
@@ -43,56 +38,58 @@ class Stage(IntEnum):
 
 
 class Supervisor:
-    def __init__(self, station: Station, obstacle: str = "") -> None:
+    def __init__(self, station: Station, core: Core, outputs: Record, obstacle: str = "") -> None:
         """`obstacle` is why it must not arm, if the preflight check found a reason."""
-        settings, parameters = station.settings, station.autopilot.parameters
         self.stage = Stage.STANDBY
-        self.notes: list[str] = []  # what happened that the operator did not ask for
+        self.notes = core.notes  # what happened that the operator did not ask for
         self._station, self._autopilot, self._obstacle = station, station.autopilot, obstacle
-        self._actuation = Actuation(station.autopilot, settings.airframe, settings.autopilot.output)
-        self._requirements = requirements(settings, parameters)
-        self._spool_up = max(parameters.get("COM_SPOOLUP_TIME", 1.0), _RAMP)
-        self._has_pilot = not settings.autopilot.simulation
-        self._loss_timeout = settings.autopilot.loss_timeout
-        self._queued: deque[Command] = deque(maxlen=8)
+        self._core, self._outputs = core, outputs.base
+        self._has_pilot = not station.settings.autopilot.simulation
+        self._queued: deque[Order] = deque()
         self._since = self._last_tick = math.inf
         self._reboots = station.autopilot.reboots
         self.take_offs = 0
         self.has_armed = self._arm_sent = self._coming_down = False
 
-    def decide(self, wish: Command, now: float) -> Command:
-        """This tick's command for the core, given the operator's."""
+    def decide(self, order: Order | None, now: float) -> Command:
+        """This tick's command for the core."""
         gap, self._last_tick = now - self._last_tick, now
+        wish, said = order.command if order else Command.NONE, len(self.notes)
+        command = Command.NONE
         if self.stage == Stage.STANDBY:
             self._stand_by(wish, now)
         elif self.stage == Stage.ARMING:
-            self._arm(wish, now)
+            self._arm(order, wish, now)
         elif self.stage in (Stage.ARMED, Stage.FLYING):
-            return self._steer(wish, gap, now)
+            self._follow(now)
+            if self.stage in (Stage.ARMED, Stage.FLYING):
+                command = self._steer(order, wish, gap, now)
         elif wish == Command.KILL and self.stage != Stage.DONE:
             self._enter(Stage.DISARMING, now)
-            return wish
-        return Command.NONE
+            command = wish
+        if order and order not in self._queued:
+            order.answer("; ".join(self.notes[said:]))
+        return command
 
-    def act(self, outputs: Record, phase: int, now: float) -> None:
-        """Send what this stage and the core's `outputs`, an array of one row, call for."""
-        self._follow(outputs, phase, now)
+    def act(self, now: float) -> Stage:
+        """Send what the stage and the core's outputs call for."""
+        self._follow(now)
         autopilot, waited = self._autopilot, now - self._since
         if self.stage == Stage.FLYING:
-            self._actuation.fly(outputs, now)
+            autopilot.send(self._outputs, now)
         elif self.stage in (Stage.ARMING, Stage.ARMED):
-            self._actuation.idle(now)
+            autopilot.idle(now)
         elif self.stage == Stage.HANDING_OVER:
-            if autopilot.mode != OFFBOARD or waited > self._loss_timeout:
+            if not autopilot.is_ours or waited > autopilot.patience:
                 self._enter(Stage.RELEASED, now)
             else:
-                self._actuation.float_level(now)
-                autopilot.request_mode(RETURN if self._station.estimator else AUTO_LAND, now)
+                autopilot.release(now)
         elif self.stage == Stage.RELEASED:
             if not autopilot.armed or now - autopilot.heard_at > 30.0:
                 self._enter(Stage.DONE, now)
         elif self.stage == Stage.DISARMING:
             self._disarm(waited, now)
+        return self.stage
 
     def stand_by_again(self, now: float) -> None:
         """After a landing, for a script that takes off again. The same checks come before that."""
@@ -124,9 +121,8 @@ class Supervisor:
 
     def _why_not_arm(self, now: float) -> str:
         autopilot = self._autopilot
-        wrong = unmet(self._requirements, autopilot.parameters)
-        if wrong:
-            return f"{wrong[0].name} must be {wrong[0].value:g} ({wrong[0].why})"
+        if unfit := autopilot.why_unfit():
+            return unfit
         if now - autopilot.heartbeat_at > 1.5:
             return "PX4 is silent"
         if autopilot.reboots != self._reboots:
@@ -142,7 +138,7 @@ class Supervisor:
         vehicle, reserve = self._station.aircraft, settings.arena.battery_reserve
         pose, estimator = typical(vehicle.recent), self._station.estimator
         if estimator and now - estimator.seen_at > _UNSEEN:
-            return why_no_position(estimator)[0]
+            return estimator.why_no_position()[0]
         if pose is None or now - vehicle.seen_at > _UNSEEN:
             return "the cameras do not see the aircraft"
         if estimator:
@@ -153,39 +149,43 @@ class Supervisor:
             return f"the battery is at {autopilot.battery:.0%}, under the reserve of {reserve:.0%}"
         return next((cause for cause, _ in takeoff_obstacles(settings, pose)), "")
 
-    def _arm(self, wish: Command, now: float) -> None:
+    def _arm(self, order: Order | None, wish: Command, now: float) -> None:
         autopilot, waited = self._autopilot, now - self._since
         if wish in _LEAVING:
             self._enter(Stage.DISARMING, now)
             return
-        self._queue(wish)
+        self._queue(order)
         if waited > _ARMING_PATIENCE - _ASKING_WHY:
             autopilot.ask_why(now)
-        if autopilot.armed and autopilot.mode == OFFBOARD:
+        if autopilot.armed and autopilot.is_ours:
             self.has_armed = True
             self._enter(Stage.ARMED, now)
         elif waited > _ARMING_PATIENCE or autopilot.reboots != self._reboots:
-            step = "arm" if autopilot.mode == OFFBOARD else "enter Offboard"
-            said = "it rebooted" if autopilot.reboots != self._reboots else refusal(autopilot)
+            step = "arm" if autopilot.is_ours else "enter Offboard"
+            said = "it rebooted" if autopilot.reboots != self._reboots else autopilot.refusal()
             self._enter(Stage.DISARMING, now, f"PX4 would not {step}: {said}")
-        elif autopilot.mode != OFFBOARD and self._arm_sent:
+        elif not autopilot.is_ours and self._arm_sent:
             self._enter(Stage.DISARMING, now, "PX4 left Offboard while arming")
-        elif autopilot.mode != OFFBOARD:
+        elif not autopilot.is_ours:
             if waited > _PRIME:
-                autopilot.request_mode(OFFBOARD, now)
-        elif waited > _PRIME and autopilot.is_due("arm", 5 * _RETRY, now):
+                autopilot.engage(now)
+        elif waited > _PRIME:
             self._arm_sent = True
-            autopilot.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1.0)
+            autopilot.arm(now)
 
-    def _steer(self, wish: Command, gap: float, now: float) -> Command:
-        autopilot, motors = self._autopilot, self._actuation.drives_motors
+    def _steer(self, order: Order | None, wish: Command, gap: float, now: float) -> Command:
+        autopilot, motors = self._autopilot, not self._autopilot.can_fly
         silence = now - autopilot.heard_at
+        if self.stage == Stage.ARMED and self._core.silence(now) > _PROOF_LIFE:
+            # While ARMED, trouble is answered by disarming. That needs proof that it stands.
+            self._enter(Stage.RELEASED, now, "no reports from the module: no longer commanding")
+            return Command.RELEASE
         taken = self._who_took_control()
-        if not taken and not motors and max(gap, silence) > self._loss_timeout:
+        if not taken and not motors and max(gap, silence) > autopilot.patience:
             # PX4's failsafe may be flying by now, and fresh setpoints would interrupt it.
-            taken = "the loop stalled" if gap > self._loss_timeout else "the link was lost"
-            if gap <= self._loss_timeout:  # if it still hears us, it holds this until then
-                self._actuation.float_level(now)
+            taken = "the loop stalled" if gap > autopilot.patience else "the link was lost"
+            if gap <= autopilot.patience:  # if it still hears us, it holds this until then
+                autopilot.coast(now)
         if taken:
             # With `motors` nobody else can fly, and PX4 would hold the last throttles.
             stopping = motors or self.stage == Stage.ARMED
@@ -196,19 +196,25 @@ class Supervisor:
             self._enter(Stage.DISARMING, now)
             return wish
         if self.stage == Stage.ARMED:
-            self._queue(wish)
-            return Command.TAKEOFF if now - self._since > self._spool_up else Command.NONE
+            self._queue(order)
+            return Command.TAKEOFF if now - self._since > self._autopilot.spool_up else Command.NONE
         if not self._coming_down and (cause := self._why_come_down(now)):
             self._coming_down = True
             self.notes.append(cause)
             return Command.DOWN
-        self._queue(wish)
-        return self._queued.popleft() if self._queued else Command.NONE
+        self._queue(order)
+        if not self._queued:
+            return Command.NONE
+        order = self._queued.popleft()
+        order.answer()
+        return order.command
 
     def _why_come_down(self, now: float) -> str:
         autopilot = self._autopilot
         then = "landing on the cameras' attitude" if self._station.mocap else "coming down"
-        if now - autopilot.heard_at > _LINK_PATIENCE:
+        if self._core.silence(now) > 1.0:
+            return "no reports from the module: landing, if it can hear that"
+        if now - autopilot.heard_at > max(_LINK_PATIENCE, autopilot.patience):
             return f"nothing from PX4: {then}"
         if now - autopilot.attitude_at > _ATTITUDE_PATIENCE:
             return f"no attitude from PX4: {then}"
@@ -223,11 +229,7 @@ class Supervisor:
         autopilot = self._autopilot
         if autopilot.reboots != self._reboots:
             return "PX4 rebooted"
-        if autopilot.killed:
-            return "the kill switch was used"
-        if not autopilot.armed:
-            return "PX4 disarmed"
-        return "PX4 left Offboard" if autopilot.mode != OFFBOARD else ""
+        return autopilot.why_let_go()
 
     @staticmethod
     def _why_unsettled(outputs: Record) -> str:
@@ -236,35 +238,36 @@ class Supervisor:
             return f"its pose jumps: {positions} positions and {attitudes} attitudes were rejected"
         return "its pose comes too seldom or too late"
 
-    def _follow(self, outputs: Record, phase: int, now: float) -> None:
+    def _follow(self, now: float) -> None:
+        outputs, phase = self._outputs, self._core.phase[0]
         if self.stage == Stage.ARMED:
             if phase not in (Phase.IDLE, Phase.LANDED):
                 self.take_offs += 1
                 self._enter(Stage.FLYING, now)
-            elif now - self._since > self._spool_up + _ARMING_PATIENCE:
+            elif now - self._since > self._autopilot.spool_up + _ARMING_PATIENCE:
                 cause = self._why_not_take_off(now) or self._why_unsettled(outputs[0])
                 self._enter(Stage.DISARMING, now, f"no take-off: {cause}")
         elif self.stage == Stage.FLYING:
             if phase in (Phase.LANDED, Phase.KILLED):
                 self._enter(Stage.DISARMING, now)
-            elif phase == Phase.HANDOVER:
+            elif phase == Phase.HANDOVER and not self._autopilot.why_let_go():
                 then = "return, or else land" if self._station.estimator else "land"
                 self._enter(Stage.HANDING_OVER, now, f"pose lost: PX4 was asked to {then}")
 
     def _disarm(self, waited: float, now: float) -> None:
         autopilot = self._autopilot
-        self._actuation.idle(now)
+        autopilot.idle(now)
         # An arming request may still be on its way, so only a later heartbeat counts.
         if not autopilot.armed and autopilot.heartbeat_at > self._since + 3 * _RETRY:
             self._enter(Stage.DONE, now)
         elif waited > _DISARMING_PATIENCE:
             self._enter(Stage.DONE, now, "PX4 did not confirm that it disarmed: keep clear")
-        elif autopilot.is_due("disarm", _RETRY / 2, now):
-            autopilot.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0.0, _FORCE)
+        else:
+            autopilot.disarm(now)
 
-    def _queue(self, wish: Command) -> None:
-        if wish not in (Command.NONE, Command.TAKEOFF):
-            self._queued.append(wish)
+    def _queue(self, order: Order | None) -> None:
+        if order and order.command is not Command.TAKEOFF:
+            self._queued.append(order)
 
     def _enter(self, stage: Stage, now: float, note: str = "") -> None:
         self.stage, self._since = stage, now

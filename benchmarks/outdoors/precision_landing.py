@@ -15,7 +15,7 @@ import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
 from benchmarks.px4 import STIFF
-from bridge.px4.autopilot import Autopilot
+from bridge.autopilots.px4.autopilot import Autopilot
 from bridge.station import Station
 from ehgo.sweep.flights import Row
 from firmware_core.design import Array

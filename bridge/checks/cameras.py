@@ -1,23 +1,36 @@
-"""Whether the cameras see well, and agree with PX4 about which way is up."""
+"""Whether the cameras see well, and agree with the autopilot about which way is up."""
+
+from __future__ import annotations
 
 import math
 import statistics
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bridge.checks import alignment
+from bridge.checks import alignment, arena
 from bridge.checks.finding import Finding, Status, judge
 from bridge.checks.survey import AGREEMENT, Survey, disagreement
-from bridge.checks.trials import COMPASS_FIX
 from bridge.intake.stamps import SAME_CLOCK
-from bridge.poses import Pose
-from bridge.sources.mocap import Mocap
-from bridge.station import Station
+from bridge.poses import Pose, typical
+
+if TYPE_CHECKING:
+    from bridge.sources.mocap import Mocap
+    from bridge.station import Station
 
 _ENOUGH_TILT = math.radians(12.0)
 _CLOCKS_APART = 0.02  # s
 _LONG_GAP = 0.5  # s; every lab has shorter ones
+
+
+def findings(mocap: Mocap, station: Station, survey: Survey, needs_pad: bool) -> Iterator[Finding]:
+    yield from objects(mocap, station, survey, needs_pad)
+    pose = typical(survey.vehicle)
+    if pose and not survey.was_tilted:
+        yield arena.place(station.settings, pose, typical(survey.target))
+    if pose and station.autopilot.heartbeat is not None:
+        yield (tilted if survey.was_tilted else at_rest)(station, survey)
 
 
 def objects(
@@ -28,7 +41,7 @@ def objects(
         ("vehicle", settings.vehicle, survey.vehicle, survey.vehicle_poses),
         ("target", settings.target, survey.target, survey.target_poses),
     ):
-        if check == "target" and station.tag:
+        if check == "target" and not mocap.state["sees_pad"]:
             continue
         if len(poses) < 5:
             status: Status = "fail" if check == "vehicle" or needs_target else "warn"
@@ -97,15 +110,14 @@ def _noise(poses: list[Pose]) -> float:
 
 
 def at_rest(station: Station, survey: Survey) -> Finding:
+    name = station.autopilot.NAME
     if not survey.pairs:
-        return Finding("attitude", "fail", "PX4 sends none", "Calibrate its sensors, and wait.")
+        return Finding("attitude", "fail", f"{name} sends none", "Calibrate its sensors, and wait.")
     angle = statistics.median(disagreement(*pair) for pair in survey.pairs)
     fix = "Run ehgo check --tilt to find the right axes."
     if alignment.tilt_error(survey.pairs, _convention(station)) < AGREEMENT:
-        fix = "PX4 is not taking our heading. Mend its estimator's parameters, then reboot it."
-        if station.autopilot.parameters.get("SYS_HAS_MAG"):
-            fix += f" {COMPASS_FIX}"
-    detail = f"PX4 and the cameras differ by {math.degrees(angle):.1f} degrees"
+        fix = f"{name} is not taking our heading. {station.autopilot.heading_advice()}"
+    detail = f"{name} and the cameras differ by {math.degrees(angle):.1f} degrees"
     return judge("attitude", detail, fix, fail=angle > AGREEMENT, warn=angle > AGREEMENT / 2)
 
 
@@ -115,7 +127,8 @@ def tilted(station: Station, survey: Survey) -> Finding:
         fix = "Tilt it slowly by 30 degrees: nose up, nose down, left, right."
         return Finding("axes", "fail", "the aircraft was not tilted about both axes", fix)
     error = alignment.tilt_error(pairs, given)
-    detail = f"PX4 and the cameras differ by {math.degrees(error):.1f} degrees in tilt"
+    name = station.autopilot.NAME
+    detail = f"{name} and the cameras differ by {math.degrees(error):.1f} degrees in tilt"
     best, least = alignment.best_convention(pairs, given)
     if best != given and least < min(AGREEMENT, error / 2):
         changes = zip(best._fields, best, given, strict=True)

@@ -3,6 +3,7 @@
 from typing import Literal, NamedTuple
 
 Status = Literal["ok", "warn", "fail"]
+BUSY = (0.7, 0.85)  # share of the autopilot's processor: worth a warning, and too much
 
 
 class Finding(NamedTuple):

@@ -1,21 +1,26 @@
-"""Whether PX4's estimator, the beacon and the tag's detector can carry a landing."""
+"""Whether the autopilot's estimator, the beacon and the tag's detector can carry a landing."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from pymavlink.dialects.v20 import common as mavlink
 
 from bridge.checks.arena import takeoff_obstacles
 from bridge.checks.finding import Finding, Status, judge
-from bridge.checks.survey import Survey
 from bridge.poses import Pose
-from bridge.sources.beacon import Beacon
-from bridge.sources.estimator import POSITION_RATE, Estimator
-from bridge.sources.source import Tally
-from bridge.sources.tag import Tag
-from bridge.station import Station
 from firmware_core.records import TagKind
 from firmware_core.vectors import Vec, sub
+
+if TYPE_CHECKING:
+    from bridge.checks.survey import Survey
+    from bridge.sources.beacon import Beacon
+    from bridge.sources.estimator import Estimator
+    from bridge.sources.source import Tally
+    from bridge.sources.tag import Tag
+    from bridge.station import Station
 
 _POOR = (2.0, 5.0)  # m of horizontal accuracy: worth a warning, and no use
 _SHARP = 0.1  # m; only RTK with its fix is better
@@ -24,35 +29,11 @@ _OTHER_DATUM = (4.0, 15.0)  # m between pad and aircraft, beyond GNSS's own erro
 _RECENT = 3.0  # s
 
 
-def sources(station: Station, survey: Survey, needs_target: bool) -> Iterator[Finding]:
-    """For those that the config names. Without a pad to follow, a silent beacon only warns."""
-    estimator, beacon, tag = station.estimator, station.beacon, station.tag
-    if station.autopilot.heartbeat is None:
-        return
-    if estimator:
+def own_position(station: Station, estimator: Estimator, survey: Survey) -> Iterator[Finding]:
+    if station.autopilot.heartbeat is not None:
         yield _estimator(station, estimator, survey)
-    if beacon:
-        yield from _beacon(station, beacon, survey, "fail" if needs_target else "warn")
-    if tag:
-        yield _tag(station, tag)
-    if estimator and survey.vehicle:
+    if survey.vehicle:
         yield _place(station, estimator.recent[-1])
-    if estimator and station.settings.autopilot.output == "motors":
-        detail = "with `motors`, it falls if the companion or its cable fails"
-        if not station.settings.autopilot.simulation:
-            yield Finding("output", "warn", detail, 'With link.output = "rates", PX4 flies home.')
-
-
-def why_no_position(estimator: Estimator) -> tuple[str, str]:
-    """The cause, and its fix."""
-    if not (estimator.samples or estimator.dropped):
-        return "PX4 sends no ODOMETRY", "Its estimator has not started, or its firmware lacks it."
-    if estimator.receiver.report is None:
-        return "PX4 has no GNSS receiver", "Plug one in, and check GPS_1_CONFIG."
-    if not estimator.receiver.has_fix:
-        return "PX4's GNSS receiver has no 3D fix", "Give it a clear sky, and wait."
-    fix = "Wait a minute. Then look at its GNSS and compass in QGroundControl."
-    return f"PX4's estimator has no valid position, though it has {estimator.receiver}", fix
 
 
 def from_the_pad(station: Station, pose: Pose) -> Pose:
@@ -68,16 +49,17 @@ def _pad(station: Station) -> Vec | None:
 
 
 def _estimator(station: Station, estimator: Estimator, survey: Survey) -> Finding:
-    check, rate = "position", survey.vehicle_poses / survey.seconds
+    check, rate, name = "position", survey.vehicle_poses / survey.seconds, station.autopilot.NAME
     if not survey.vehicle:
-        return Finding(check, "fail", *why_no_position(estimator))
+        return Finding(check, "fail", *estimator.why_no_position())
     if station.beacon and estimator.origin is None:
-        fix = "Without it the beacon cannot be placed. Wait for GNSS, then reboot PX4."
-        return Finding(check, "fail", "PX4 sends no GPS_GLOBAL_ORIGIN", fix)
-    detail = f"PX4's, at {rate:.0f} Hz, good to {estimator.accuracy:.2f} m by {estimator.receiver}"
-    if rate < 0.7 * POSITION_RATE:
-        fix = "Use 921600 baud, with MAV_1_RATE = 0."
-        return judge(check, detail, fix, fail=rate < 0.4 * POSITION_RATE, warn=True)
+        fix = f"Without it the beacon cannot be placed. Wait for GNSS, then reboot {name}."
+        return Finding(check, "fail", f"{name} sends no GPS_GLOBAL_ORIGIN", fix)
+    detail = f"{name}'s, at {rate:.0f} Hz, "
+    detail += f"good to {estimator.accuracy:.2f} m by {estimator.receiver}"
+    if rate < 0.7 * estimator.rate:
+        fix = "Use 921600 baud, and see the row `baud budget`."
+        return judge(check, detail, fix, fail=rate < 0.4 * estimator.rate, warn=True)
     return _accuracy(station, check, detail, estimator.accuracy)
 
 
@@ -90,7 +72,9 @@ def _accuracy(station: Station, check: str, detail: str, accuracy: float) -> Fin
     return judge(check, detail, fix, fail=not accuracy < _POOR[1], warn=accuracy > _POOR[0])
 
 
-def _beacon(station: Station, beacon: Beacon, survey: Survey, missing: Status) -> Iterator[Finding]:
+def beacon_fixes(
+    station: Station, beacon: Beacon, survey: Survey, missing: Status
+) -> Iterator[Finding]:
     check, now, settings = "beacon", station.clock.now(), beacon.settings
     if not survey.target_poses:
         number = mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
@@ -117,7 +101,7 @@ def _beacon(station: Station, beacon: Beacon, survey: Survey, missing: Status) -
         yield Finding("deck", "warn", detail, f"{fix}. Have the beacon send ATTITUDE.")
 
 
-def _tag(station: Station, tag: Tag) -> Finding:
+def tag_sightings(station: Station, tag: Tag) -> Finding:
     check, sighting = "tag", tag.sighting
     if sighting is None or station.clock.now() - tag.seen_at > _RECENT:
         # On the ground the camera rarely sees it, and a detector then has nothing to say.

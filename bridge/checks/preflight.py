@@ -1,10 +1,11 @@
-"""The preflight table: what is looked at, what is tried, and in which order."""
+"""The preflight table: what is looked at, and in which order."""
 
-from bridge.checks import arena, cameras, link, outdoors, setup, trials
-from bridge.checks.finding import Finding, failures
+from bridge.checks import arena, link
+from bridge.checks.finding import Finding
+from bridge.checks.pilot import Say
 from bridge.checks.survey import Survey
-from bridge.onboard import checks as onboard
 from bridge.poses import typical
+from bridge.settings import Settings
 from bridge.station import Station
 
 
@@ -12,33 +13,32 @@ def findings(
     station: Station, survey: Survey, needs_target: bool, tilted: bool = False
 ) -> list[Finding]:
     """What a survey shows. `tilted` says that the aircraft was tilted by hand meanwhile."""
-    settings, autopilot = station.settings, station.autopilot
-    heard = autopilot.heartbeat is not None
-    pose, target = typical(survey.vehicle), typical(survey.target)
-    found = [link.presence(station), arena.fence(settings, target)]
+    settings, autopilot, survey.was_tilted = station.settings, station.autopilot, tilted
+    found = [link.presence(station), arena.fence(settings, typical(survey.target))]
     if not settings.autopilot.simulation:
-        found.append(setup.placeholders(settings, is_rehearsal(station)))
-    if heard:
-        found += [*link.quality(station, survey), link.battery(station)]
-        found += setup.setup(settings, autopilot.parameters, autopilot.firmware)
-        found += [onboard.module(station)] if settings.autopilot.module else []
-    found += outdoors.sources(station, survey, needs_target)
-    if station.mocap is None:
-        return found
-    found += cameras.objects(station.mocap, station, survey, needs_target)
-    if pose and not tilted:
-        found.append(arena.place(settings, pose, target))
-    if heard and pose:
-        found.append((cameras.tilted if tilted else cameras.at_rest)(station, survey))
+        found.append(placeholders(settings, is_rehearsal(station)))
+    if autopilot.heartbeat is not None:
+        found += [*link.quality(station), link.battery(station)]
+        found += autopilot.findings(station, survey)
+    for source in station.sources:
+        found += source.findings(station, survey, needs_target)
     return found
 
 
-def switches(station: Station, say: trials.Say | None) -> list[Finding]:
+def switches(station: Station, say: Say | None) -> list[Finding]:
     """With `say`, the pilot is asked to show that they work."""
-    found = [trials.kill_switch(station, say)]
-    if station.settings.autopilot.output != "motors":
-        found.append(trials.takeover(station, None if failures(found) else say))
-    return found
+    return station.autopilot.try_switches(station, say)
+
+
+def placeholders(settings: Settings, simulated: bool) -> Finding:
+    keys = settings.airframe.placeholders
+    if not keys:
+        return Finding("config", "ok", "no figure of the aircraft is a placeholder")
+    detail = f"{', '.join(keys)}: still the placeholder of the paper's hexrotor"
+    if simulated:
+        return Finding("config", "warn", detail, "A real aircraft will not be armed with these.")
+    fix = "Write your aircraft's, or have them estimated: ehgo init NEW.toml --from LOG --mass KG."
+    return Finding("config", "fail", detail, fix)
 
 
 def is_rehearsal(station: Station) -> bool:

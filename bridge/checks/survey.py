@@ -1,15 +1,20 @@
 """Watching the link and the cameras for a few seconds, with nothing armed."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from pymavlink.dialects.v20 import common as mavlink
 
 from bridge.poses import Pose
-from bridge.px4.parameters import Change, names_to_read
-from bridge.station import Station
 from firmware_core.vectors import Quat, norm, normalised, turn_between
+
+if TYPE_CHECKING:
+    from bridge.autopilots.base import Change
+    from bridge.station import Station
 
 AGREEMENT = math.radians(5.0)  # between PX4's attitude and the cameras'
 _FIRST_CONTACT = 3.0  # s
@@ -19,13 +24,13 @@ _ESTIMATOR_PATIENCE = 12.0
 _GNSS_PATIENCE = 20.0  # PX4 wants ten seconds of good fixes
 _PARAMETER_PATIENCE = 30.0
 _TRIES = 3
-_FUSES_HEADING = 8  # in EKF2_EV_CTRL
 _TEST_THROTTLE = 0.12
 
 
 @dataclass
 class Survey:
     seconds: float = 0.0
+    was_tilted: bool = False  # by hand, meanwhile
     attitudes: int = 0  # counts over that time
     imu_samples: int = 0
     vehicle_poses: int = 0
@@ -43,16 +48,17 @@ def disagreement(pose: Pose, attitude: Quat) -> float:
 
 
 def connect(station: Station, names: Iterable[str] | None = None) -> None:
-    """Wait for PX4, and read these parameters afresh; by default, those that a flight needs."""
-    autopilot = station.autopilot
-    autopilot.parameters.clear()
-    for _ in station.stand_by(_FIRST_CONTACT):
-        if station.clock.now() - autopilot.heartbeat_at < _ALIVE:
-            break
-    else:
-        autopilot.heartbeat = None
+    """Wait for the autopilot, and read these parameters afresh; by default, a flight's."""
+    station.autopilot.parameters.clear()
+    if not _is_heard(station):
         return
-    autopilot.read_parameters(names_to_read(station.settings) if names is None else names)
+    station.recognise()
+    if not _is_heard(station):
+        return
+    autopilot = station.autopilot
+    autopilot.read_parameters(
+        autopilot.parameter_names(station.settings) if names is None else names
+    )
     # PX4 says nothing about a parameter it lacks, so silence has to be waited out.
     known, news_at = 0, station.clock.now()
     for _ in station.stand_by(_PARAMETER_PATIENCE):
@@ -62,6 +68,17 @@ def connect(station: Station, names: Iterable[str] | None = None) -> None:
         if autopilot.parameters_settled or silence > 0.4 + _TRIES * autopilot.parameter_round:
             break
     autopilot.read_parameters([])
+
+
+def _is_heard(station: Station) -> bool:
+    autopilot, clock = station.autopilot, station.clock
+    if clock.now() - autopilot.heartbeat_at < _ALIVE:
+        return True
+    for _ in station.stand_by(_FIRST_CONTACT):
+        if clock.now() - autopilot.heartbeat_at < _ALIVE:
+            return True
+    autopilot.heartbeat = None
+    return False
 
 
 def set_parameters(station: Station, changes: list[Change]) -> list[Change]:
@@ -89,8 +106,7 @@ def await_estimator(station: Station) -> None:
         attitude = autopilot.take_attitude()
         if pose and attitude and disagreement(pose, attitude.rotation) < AGREEMENT / 2:
             return
-        is_deaf = not int(autopilot.parameters.get("EKF2_EV_CTRL", 0)) & _FUSES_HEADING
-        hopeless = is_deaf or not mocap.vehicle.samples
+        hopeless = not autopilot.takes_heading or not mocap.vehicle.samples
         if hopeless and station.clock.now() - began > (_READER_START if mocap.reader else 0.5):
             return
 
@@ -127,13 +143,9 @@ def watch(station: Station, seconds: float) -> Survey:
 
 def spin_rotor(station: Station, rotor: int, seconds: float) -> bool:
     """Turn one motor (numbered from 0) slowly, without arming. False if PX4 refuses."""
-    settings, autopilot = station.settings, station.autopilot
-    value = 2.0 * _TEST_THROTTLE - 1.0 if settings.autopilot.output == "motors" else _TEST_THROTTLE
-    # Above 1000, PX4 takes its own numbers for output functions.
-    pin = settings.airframe.channels[rotor]
-    function = 1000 + autopilot.parameters[f"{settings.autopilot.bank}_FUNC{pin}"]
-    autopilot.results.pop(mavlink.MAV_CMD_ACTUATOR_TEST, None)
-    autopilot.command(mavlink.MAV_CMD_ACTUATOR_TEST, value, seconds, 0.0, 0.0, function)
+    autopilot = station.autopilot
+    autopilot.results.clear()
+    command = autopilot.test_motor(station.settings, rotor, _TEST_THROTTLE, seconds)
     for _ in station.stand_by(seconds + 1.0):
         pass
-    return autopilot.results.get(mavlink.MAV_CMD_ACTUATOR_TEST) == mavlink.MAV_RESULT_ACCEPTED
+    return autopilot.results.get(command) == mavlink.MAV_RESULT_ACCEPTED

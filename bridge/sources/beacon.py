@@ -1,11 +1,15 @@
 """The pad's vehicle by its own GNSS receiver, and the deck's attitude if it is sent."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, NamedTuple
 
 from pymavlink.dialects.v20 import common as mavlink
 
+from bridge.checks.finding import Finding
+from bridge.checks.outdoors import beacon_fixes
 from bridge.fields import setter, view
 from bridge.framing import Message
 from bridge.poses import from_euler_angles
@@ -13,9 +17,13 @@ from bridge.settings import BeaconSettings
 from bridge.sources.estimator import Estimator
 from bridge.sources.geodesy import Place, project
 from bridge.sources.receiver import Receiver
-from bridge.sources.source import Messages, SenderClock, Tally
+from bridge.sources.source import SLOWEST, Messages, SenderClock, Tally, health
 from firmware_core.records import Record
 from firmware_core.vectors import ZERO, Quat, Vec
+
+if TYPE_CHECKING:
+    from bridge.checks.survey import Survey
+    from bridge.station import Station
 
 _FULL_CIRCLE = 36000  # in `hdg`. Beyond it is "unknown", and 0 is what a sender leaves unfilled
 _ATTITUDE_LIFE = 2.0  # s without one, after which `hdg` stands in
@@ -30,6 +38,8 @@ class Fix(NamedTuple):
 
 
 class Beacon(Tally):
+    name = "beacon"
+
     def __init__(self, settings: BeaconSettings, messages: Messages, own: Estimator) -> None:
         super().__init__()
         self.settings, self.receiver = settings, Receiver(settings.accuracy)
@@ -75,6 +85,14 @@ class Beacon(Tally):
             self._is_fresh, self._deck = False, None
 
         return fill
+
+    def status(self, now: float) -> str:
+        quality = f"{self.receiver.accuracy:.2f} m by {self.receiver}"
+        return f"{health(now - self.seen_at, SLOWEST)}, {quality}"
+
+    def findings(self, station: Station, survey: Survey, needs_pad: bool) -> Iterable[Finding]:
+        if station.autopilot.heartbeat is not None:
+            yield from beacon_fixes(station, self, survey, "fail" if needs_pad else "warn")
 
     def _on_fix(self, message: Message, now: float) -> None:
         place = Place(message.lat, message.lon, message.alt)

@@ -1,13 +1,18 @@
 """The newest pose of the aircraft and of the target, each with the time it was true."""
 
+from __future__ import annotations
+
 import math
 import select
 import subprocess
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bridge.checks import cameras
+from bridge.checks.finding import Finding
 from bridge.fields import getter, prepared
 from bridge.intake.cameras import CAMERAS, DAMAGED, OURS, take_datagram
 from bridge.intake.clocks import forget
@@ -16,10 +21,15 @@ from bridge.poses import RECENT, Pose, axes_rotation
 from bridge.readers.process import start_reader
 from bridge.readers.relay import COMPLAINT, NUMBERED, STAMPED
 from bridge.settings import MocapSettings
+from bridge.sources.source import Source, health
 from bridge.transport import MOST_DATAGRAMS, Address, listen_udp, parse_address
 from bridge.vicon import object_names
 from firmware_core.records import Record, new
 from firmware_core.vectors import Vec, inverse
+
+if TYPE_CHECKING:
+    from bridge.checks.survey import Survey
+    from bridge.station import Station
 
 _NEW_PORT_AFTER = 0.1  # s of silence before the same host may speak from another port
 _NAMES_EVERY = 0.25  # s between looks at what else there is, while one of ours has not been seen
@@ -60,7 +70,9 @@ class TrackedObject:
         return pose
 
 
-class Mocap:
+class Mocap(Source):
+    name = "cameras"
+
     def __init__(self, settings: MocapSettings, sees_pad: bool = True) -> None:
         self.settings = settings
         self.datagrams = self.malformed = self.strangers = 0
@@ -111,6 +123,14 @@ class Mocap:
 
     def filler(self, inputs: Record) -> Callable[[float], object]:
         return prepared(fill_poses, inputs.base, self.state.base, rest=(0.0,))
+
+    def status(self, now: float) -> str:
+        target = f", target {health(now - self.target.seen_at)}" * bool(self.state["sees_pad"])
+        jitter = f"jitter {1e3 * self.state['lateness']:.1f} ms"
+        return f"aircraft {health(now - self.vehicle.seen_at)}{target}, {jitter}"
+
+    def findings(self, station: Station, survey: Survey, needs_pad: bool) -> Iterable[Finding]:
+        return cameras.findings(self, station, survey, needs_pad)
 
     def fileno(self) -> int:
         return self._socket.fileno()

@@ -1,25 +1,50 @@
 """What every source does, and what those that speak MAVLink share."""
 
-import math
-from collections import Counter
-from collections.abc import Callable
-from typing import Protocol
+from __future__ import annotations
 
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Protocol
+
+from bridge.checks.finding import Finding
 from bridge.fields import prepared
 from bridge.framing import Message
 from bridge.intake.clocks import ENVELOPE, earliest_row, forget
 from firmware_core.records import Record, new
 
+if TYPE_CHECKING:
+    from bridge.checks.survey import Survey
+    from bridge.station import Station
+
 Handler = Callable[[Message, float], None]  # given a message and the time (s) of reading it
 
+SLOWEST = 0.6  # s between a beacon's or a detector's samples, at most
 _PROOF_TIME = 0.5  # s for which stamps must keep pace with our clock before they are used
 _PACE_TOLERANCE = 0.5
 _NEW_CLOCK = 2.0  # s of silence, or by which a stamp jumps, after which all is learnt afresh
 
 
-class Source(Protocol):
+class Source(ABC):
+    """`kinds.OPENERS` makes one, given the station. It must never wait or raise in flight."""
+
+    name: str  # lower case, for the screen and the result
+
+    @abstractmethod
     def filler(self, inputs: Record) -> Callable[[float], object]:
-        """What puts the newest sample into the core's `inputs`, once, given the tick's deadline."""
+        """What puts the newest sample into the core's `inputs`, once, given the tick's deadline.
+
+        A sample goes in with its age at that deadline, and its accuracy if the core takes one.
+        """
+
+    @abstractmethod
+    def status(self, now: float) -> str:
+        """Its health, as one row of the operator's screen."""
+
+    @abstractmethod
+    def findings(self, station: Station, survey: Survey, needs_pad: bool) -> Iterable[Finding]:
+        """Its rows of the preflight table. The aircraft may be flying."""
 
 
 class Messages(Protocol):
@@ -27,8 +52,8 @@ class Messages(Protocol):
         """Hand over this kind of message: the autopilot's, or those of the system `guest`."""
 
 
-class Tally:
-    """How many samples a source has given, and why others were of no use."""
+class Tally(Source):
+    """A source that counts its samples, and why others were of no use."""
 
     def __init__(self) -> None:
         self.samples = 0
@@ -65,3 +90,10 @@ class SenderClock:
         self._keeps_time = span > _PROOF_TIME and drift < _PACE_TOLERANCE * span
         soonest = float(self._earliest(stamp, now))
         return soonest if self._keeps_time else now
+
+
+def health(silence: float, usual: float = 0.1) -> str:
+    """In a word, for something that has been silent for this long (s)."""
+    if silence < usual:
+        return "ok"
+    return "NEVER SEEN" if math.isinf(silence) else f"LOST {silence:.1f} s"

@@ -1,19 +1,27 @@
 """The pad by a detector's LANDING_TARGET, in each of the forms that detectors send."""
 
+from __future__ import annotations
+
 import math
 import struct
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 from pymavlink.dialects.v20 import common as mavlink
 
+from bridge.checks.finding import Finding
+from bridge.checks.outdoors import tag_sightings
 from bridge.fields import setter, view
 from bridge.framing import Message
 from bridge.poses import Pose, euler_angles, from_euler_angles
 from bridge.settings import TagSettings
-from bridge.sources.source import Messages, SenderClock, Tally
+from bridge.sources.source import SLOWEST, Messages, SenderClock, Tally
 from firmware_core.records import Record, TagKind
 from firmware_core.vectors import Vec, add, blend, rotate, scale
+
+if TYPE_CHECKING:
+    from bridge.checks.survey import Survey
+    from bridge.station import Station
 
 _POSITION_VALID = struct.Struct("<59xB")  # it follows an array, and so has no name of its own
 _BODY_FRAMES = (
@@ -37,6 +45,8 @@ class _UnusableError(Exception):
 
 
 class Tag(Tally):
+    name = "tag"
+
     def __init__(self, settings: TagSettings, messages: Messages, own: Sequence[Pose]) -> None:
         """`own` is kept filled with the aircraft's recent poses, oldest first."""
         super().__init__()
@@ -56,6 +66,13 @@ class Tag(Tally):
             self._is_fresh = False
 
         return fill
+
+    def status(self, now: float) -> str:
+        return "in view" if now - self.seen_at < SLOWEST else "not in view"
+
+    def findings(self, station: Station, survey: Survey, needs_pad: bool) -> Iterable[Finding]:
+        if station.autopilot.heartbeat is not None:
+            yield tag_sightings(station, self)
 
     def _on_target(self, message: Message, now: float) -> None:
         if self.settings.number not in (None, message.target_num):

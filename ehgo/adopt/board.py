@@ -8,10 +8,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from bridge.autopilots.base import Change
 from bridge.checks import survey
 from bridge.checks.link import presence
-from bridge.checks.setup import obstacles
-from bridge.px4.parameters import Change, changes
 from bridge.station import Station
 from bridge.timing import RealClock
 from ehgo.adopt.params_file import ParamsFile, typed_like, write_params
@@ -64,10 +63,10 @@ def fix(station: Station, backup: Backup, say: Say) -> Changed:
     settings, autopilot = station.settings, station.autopilot
     if autopilot.heartbeat is None:
         return Changed([], None)
-    for finding in obstacles(settings, autopilot.parameters, autopilot.firmware):
+    for finding in autopilot.obstacles(settings):
         say(f"Nothing was changed: {finding.detail}. {finding.fix}")
         return Changed([], None)
-    return apply(station, changes(settings, autopilot.parameters), backup, say)
+    return apply(station, autopilot.changes(settings), backup, say)
 
 
 def undoing(station: Station, old: dict[str, float]) -> list[Change]:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bridge.px4 import airframe
-from bridge.px4.actuation import ThrustScale
-from bridge.px4.airframe import ACTUATOR_SET, MOTOR, Pin
+from bridge.autopilots.px4 import airframe
+from bridge.autopilots.px4.actuation import ThrustScale
+from bridge.autopilots.px4.airframe import ACTUATOR_SET, MOTOR, Pin
 from ehgo.adopt import estimates
 from ehgo.adopt.source import Source
 from ehgo.config.load import override

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from bridge.px4.airframe import GEOMETRY_NAMES, TUNING_NAMES
+from bridge.autopilots.px4.airframe import GEOMETRY_NAMES, TUNING_NAMES
 from ehgo.errors import InputError
 from ehgo.text import read_text
 

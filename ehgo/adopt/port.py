@@ -2,7 +2,7 @@
 
 import re
 
-from bridge.px4.airframe import Parameters
+from bridge.autopilots.px4.airframe import Parameters
 
 _TELEM2, _ONBOARD, _BAUD = 102, 2, 921600
 _PORTS = {101: "TEL1", 102: "TEL2", 103: "TEL3", 104: "TEL4", 201: "GPS1", 202: "GPS2", 6: "URT6"}

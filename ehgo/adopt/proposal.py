@@ -4,8 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from bridge.checks.setup import obstacles
-from bridge.px4.parameters import Change, changes, requirements
+from bridge.autopilots.px4.parameters import Change, changes, requirements
+from bridge.autopilots.px4.setup import obstacles
 from bridge.settings import Settings
 from ehgo.adopt.board import UNDO_MARK
 from ehgo.adopt.params_file import ParamsFile, typed_like, write_params

@@ -2,9 +2,9 @@
 
 from scipy.optimize import linear_sum_assignment
 
+from bridge.autopilots.px4 import airframe
+from bridge.autopilots.px4.setup import SAME_PLACE, bearings_apart
 from bridge.checks import survey
-from bridge.checks.setup import SAME_PLACE, bearings_apart
-from bridge.px4 import airframe
 from ehgo.adopt.describe import Description, describe, motor_pins, put_rate_loop, px4_rotors
 from ehgo.adopt.source import Source, aircraft_names
 from ehgo.config.load import override

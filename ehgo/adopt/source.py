@@ -5,9 +5,9 @@ import stat
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bridge.px4 import airframe
-from bridge.px4.firmware import Firmware
-from bridge.px4.parameters import names_to_read
+from bridge.autopilots.px4 import airframe
+from bridge.autopilots.px4.firmware import Firmware
+from bridge.autopilots.px4.parameters import names_to_read
 from ehgo.adopt.board import connected
 from ehgo.adopt.flown import TOPICS, Flown, measure_flight
 from ehgo.adopt.params_file import MAX_BYTES, read_params
@@ -69,7 +69,8 @@ def _from_connection(text: str, config: Config) -> Source:
             names += [f"{bank}_{key}{n}" for key in ("MIN", "DIS", "FAIL") for n in range(1, 9)]
     with connected(config, names, any_system=True) as station:
         autopilot, system = station.autopilot, station.settings.autopilot.system_id
-        return Source(text, autopilot.parameters, autopilot.firmware, system, connection=text)
+        firmware = Firmware.unpack(autopilot.version or 0)
+        return Source(text, autopilot.parameters, firmware, system, connection=text)
 
 
 def _from_log(path: Path) -> Source:

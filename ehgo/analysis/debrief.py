@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bridge.checks.finding import Finding, failures, judge
-from bridge.checks.trials import BUSY
+from bridge.checks.finding import BUSY, Finding, failures, judge
 from bridge.supervisor import Stage
 from ehgo.analysis.lags import QUICK, THRUST, Mask, measure_lag
 from ehgo.analysis.margin import MOST_DELAY, delay_margin, has_backed_off

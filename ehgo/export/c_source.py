@@ -16,7 +16,7 @@ import numpy as np
 from firmware_core.records import Record
 
 _WIDTH = 100
-_PACKAGES = ("firmware_core.", "bridge.onboard.")
+_PACKAGES = ("firmware_core.", "bridge.autopilots.px4_module.")
 
 
 class _Described(NamedTuple):

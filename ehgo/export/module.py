@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bridge.onboard import wire
+from bridge.autopilots.px4_module import wire
 from bridge.settings import Airframe, Fingerprints
 from ehgo.config.build import core_params
 from ehgo.config.schema import Config

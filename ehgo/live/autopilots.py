@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from bridge.px4.actuation import ThrustScale
-from bridge.px4.airframe import AXES, MOTOR, UNKNOWN, Parameters
-from bridge.px4.parameters import requirements
+from bridge.autopilots.px4.actuation import ThrustScale
+from bridge.autopilots.px4.airframe import AXES, MOTOR, UNKNOWN, Parameters
+from bridge.autopilots.px4.parameters import requirements
 from bridge.settings import Settings
 from ehgo.config.schema import Config
 from ehgo.config.sections.hardware import Link

@@ -6,14 +6,13 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from bridge.checks import survey, trials
+from bridge.checks import survey
 from bridge.checks.finding import Finding, failures
+from bridge.checks.pilot import Say
 from bridge.checks.preflight import findings, switches
 from bridge.loop import Bridge
-from bridge.onboard.loop import OnboardBridge
-from bridge.onboard.supervisor import OnboardSupervisor
 from bridge.station import Station
-from bridge.supervisor import Stage, Supervisor
+from bridge.supervisor import Supervisor
 from ehgo.config.build import core_params
 from ehgo.config.schema import Config
 from ehgo.live.operator import Operator
@@ -33,7 +32,7 @@ def preflight(
     *,
     tilted: bool = False,
     scripted: bool = True,
-    say: trials.Say | None = None,
+    say: Say | None = None,
 ) -> list[Finding]:
     """Watch a connected station for `seconds`, and judge it. No parameter is changed.
 
@@ -48,7 +47,7 @@ def preflight(
     if not station.settings.autopilot.simulation:
         found += switches(station, say)
     # Until the rest is mended, PX4 would only repeat it.
-    return found if failures(found) else [*found, *trials.arming(station)]
+    return found if failures(found) else [*found, *station.autopilot.try_arming(station)]
 
 
 class Flight:
@@ -56,8 +55,7 @@ class Flight:
 
     def __init__(self, config: Config, source: str, operator: Operator) -> None:
         self.config, self.source, self.operator = config, source, operator
-        self._is_onboard = config.link.output == "onboard"
-        self.bridge = (OnboardBridge if self._is_onboard else Bridge)(core_params(config))
+        self.bridge = Bridge(core_params(config))
         self.way_down = "flying home to land" if config.sources.outdoors else "landing on the floor"
         self.rest_depth = -config.vehicle.leg_height  # m, NED, when it stands on the ground
         self.time = 0.0  # s since the first tick
@@ -73,13 +71,15 @@ class Flight:
         `more` are further records to log on each tick, by topic.
         """
         bridge = self.bridge
+        self.station, self.supervisor = station, bridge.supervise(station, obstacle)
+        self.operator.sources += station.command_sources
+        for source in self.operator.sources:
+            source.begin(self.supervisor, bridge.outputs)
         records = {
-            INPUTS_TOPIC: bridge.core_inputs,
+            INPUTS_TOPIC: bridge.core.inputs,
             OUTPUTS_TOPIC: bridge.outputs,
             LINK_TOPIC: bridge.link,
         }
-        supervisor = OnboardSupervisor if self._is_onboard else Supervisor
-        self.station, self.supervisor = station, supervisor(station, obstacle)
         if station.estimator and station.estimator.recent:
             self.rest_depth = station.estimator.recent[-1].position[2]
         self.recorder = Recorder(log, self.config, self.source, {**records, **more})
@@ -92,11 +92,11 @@ class Flight:
         usual_turn = sys.getswitchinterval()
         sys.setswitchinterval(_THREAD_TURN)
         try:
-            for time in self.bridge.fly(self.station, self.supervisor, self.operator):
+            for time in self.bridge.fly(
+                self.station, self.supervisor, self.operator, self._goes_on
+            ):
                 self.time = time
                 self.recorder.add(time)
-                if self.supervisor.stage is Stage.DONE:
-                    self._go_on_if_scripted(time)
                 yield time
         except Exception:
             self.recorder.close()
@@ -105,10 +105,10 @@ class Flight:
             gc.unfreeze()
             sys.setswitchinterval(usual_turn)
 
-    def _go_on_if_scripted(self, time: float) -> None:
+    def _goes_on(self, time: float) -> bool:
         """To the next of `mission.landings`, unless anything at all has gone wrong."""
-        if not self.notes() and self.operator.plan_next_landing(time, self.bridge.outputs):
-            self.supervisor.stand_by_again(self.station.clock.now())
+        script = self.operator.script
+        return not self.notes() and script.plan_next_landing(time, self.bridge.outputs)
 
     def notes(self) -> list[str]:
         """What happened that the mission did not call for."""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bridge.px4.actuation import ACTUATOR_SET_SIZE
+from bridge.autopilots.px4.actuation import ACTUATOR_SET_SIZE
 from bridge.settings import (
     Airframe,
     Arena,

@@ -14,8 +14,8 @@ from types import SimpleNamespace
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
+from bridge.autopilots.px4.autopilot import AUTO_LAND
 from bridge.checks import survey
-from bridge.px4.autopilot import AUTO_LAND
 from bridge.sources.mocap import Mocap
 from ehgo.config.load import load_config
 from ehgo.live.autopilots import px4_parameters, simulated_autopilot

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from bridge.px4.actuation import ThrustScale
-from bridge.px4.parameters import changes
+from bridge.autopilots.px4.actuation import ThrustScale
+from bridge.autopilots.px4.parameters import changes
 from bridge.settings import SetupError
 from ehgo.adopt import board
 from ehgo.adopt.params_file import read_params

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import common as mavlink
 
+from bridge.autopilots.px4.actuation import ThrustScale
+from bridge.autopilots.px4.autopilot import AUTO_LAND, OFFBOARD
+from bridge.autopilots.px4.parameters import requirements
 from bridge.checks import survey
-from bridge.px4.actuation import ThrustScale
-from bridge.px4.autopilot import AUTO_LAND, OFFBOARD
-from bridge.px4.parameters import requirements
 from firmware_core.vectors import euler_angles
 from tests.bridge import labs
 from tests.bridge.labs import HOVER, open_lab, wait

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pymavlink.dialects.v20 import common as mavlink
 
+from bridge.autopilots.px4.autopilot import Autopilot
 from bridge.framing import Channel
-from bridge.px4.autopilot import Autopilot
 from bridge.settings import SetupError
 from bridge.transport import open_transport
 from ehgo.config.load import load_config

@@ -5,10 +5,12 @@ import math
 import pytest
 from pymavlink.dialects.v20 import common as mavlink
 
-from bridge.checks import survey, trials
-from bridge.checks.link import line_load
-from bridge.px4.actuation import ThrustScale
-from bridge.px4.autopilot import OFFBOARD
+from bridge.autopilots.px4 import trials
+from bridge.autopilots.px4.actuation import ThrustScale
+from bridge.autopilots.px4.autopilot import OFFBOARD
+from bridge.autopilots.px4.line import line_load
+from bridge.checks import pilot as asking
+from bridge.checks import survey
 from ehgo.cli.aircraft import check as check_command
 from ehgo.config.load import load_config
 from ehgo.live.flight import preflight
@@ -79,7 +81,7 @@ def checked(lab, **options):
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(trials, "PILOT_PATIENCE", 0.8)
+    monkeypatch.setattr(asking, "PILOT_PATIENCE", 0.8)
     monkeypatch.setattr(trials, "_VERDICT_PATIENCE", 0.8)
 
 
@@ -150,7 +152,8 @@ def test_1_18s_stick_override_is_found_and_px4s_load_is_read(impatient):
     with open_lab(HOVER, version=(1, 18, 0, 255), parameters={"MAN_OVERRIDE_SPD": 1.0}) as lab:
         assert "MAN_OVERRIDE_SPD is 1 Set it to -1" in failures(lab.preflight())["failsafes"]
         lab.rig.autopilot.load = 0.9
-        assert "90% with motor commands" in failures(trials.arming(lab.station))["PX4's load"]
+        tried = lab.station.autopilot.try_arming(lab.station)
+        assert "90% with motor commands" in failures(tried)["PX4's load"]
 
 
 @pytest.mark.parametrize("device", [SIMULATED_IMU, 2490378])

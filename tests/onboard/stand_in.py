@@ -15,8 +15,8 @@ import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
 import ehgo
+from bridge.autopilots.px4_module import wire
 from bridge.fields import raw
-from bridge.onboard import wire
 from ehgo.export.header import header
 from ehgo.export.library import library
 from ehgo.export.module import module_files

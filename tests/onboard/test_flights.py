@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import common as mavlink
 
-from bridge.onboard.wire import Standing
-from bridge.px4.autopilot import AUTO_LAND, OFFBOARD
+from bridge.autopilots.px4.autopilot import AUTO_LAND, OFFBOARD
+from bridge.autopilots.px4_module.wire import Standing
 from bridge.supervisor import Stage
 from ehgo.live.flight import preflight
 from ehgo.replay.own import rerun

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import ehgo
+from bridge.autopilots.px4_module import wire
+from bridge.autopilots.px4_module.checks import module
 from bridge.checks import survey
-from bridge.onboard import wire
-from bridge.onboard.checks import module
 from ehgo.live.lab import Lab
 from ehgo.live.rig import on_the_floor
 from ehgo.live.settings import bridge_settings

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import common as mavlink
 
+from bridge.autopilots.px4.autopilot import RETURN
 from bridge.checks.finding import failures
-from bridge.px4.autopilot import RETURN
 from ehgo.live.report import write_live_report
 from ehgo.live.terminal.cockpit import status_lines
 from ehgo.replay.run import replay

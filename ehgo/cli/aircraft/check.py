@@ -50,7 +50,7 @@ def check(
 
     from bridge.checks import survey
     from bridge.checks.finding import Finding
-    from bridge.checks.trials import TILT
+    from bridge.checks.pilot import TILT
     from bridge.station import Station
     from bridge.timing import RealClock
     from ehgo.adopt import board
@@ -107,9 +107,7 @@ def _spin_in_order(station: "Station", found: "list[Finding]") -> "Finding":
 
     if any(f.status == "fail" and f.check in ("autopilot", "firmware", "outputs") for f in found):
         return Finding("motor order", "fail", "not tested", "Mend the autopilot's outputs first.")
-    airframe, bank = station.settings.airframe, station.settings.autopilot.bank
-    if any(f"{bank}_FUNC{pin}" not in station.autopilot.parameters for pin in airframe.channels):
-        return Finding("motor order", "fail", "not tested", "Check autopilot.bank and channels.")
+    airframe = station.settings.airframe
     for rotor, (x, y, sign) in enumerate(airframe.rotors):
         bearing = math.degrees(math.atan2(y, x)) % 360
         say(
@@ -118,8 +116,9 @@ def _spin_in_order(station: "Station", found: "list[Finding]") -> "Finding":
             f"{'anticlockwise' if sign > 0 else 'clockwise'} seen from above."
         )
         if not spin_rotor(station, rotor, _SPIN_TIME):
-            fix = "Press the safety switch, and set COM_MOT_TEST_EN to 1."
-            return Finding("motor order", "fail", "PX4 refused the motor test", fix)
+            detail = f"{station.autopilot.NAME} refused the motor test"
+            fix = "Press the safety switch. On PX4, set COM_MOT_TEST_EN to 1."
+            return Finding("motor order", "fail", detail, fix)
     fix = (
         "If another motor turned, mend autopilot.channels; if the wrong way, swap two of its wires."
     )

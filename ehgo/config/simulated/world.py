@@ -7,7 +7,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.onboard.wire import LEAD
+from bridge.autopilots.px4_module.wire import LEAD
 from ehgo.config.build import fill
 from ehgo.config.schema import FAULT_KINDS, Config, Fence, Target, parse_fault
 from ehgo.config.sections.hardware import Link

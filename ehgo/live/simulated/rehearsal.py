@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bridge.checks import trials
+from bridge.checks.pilot import KILL, REVIVE, TAKE_OVER, TILT
 from ehgo.config.load import override
 from ehgo.config.schema import Config
 from ehgo.live.autopilots import simulated_autopilot
@@ -22,7 +22,7 @@ from sim.devices.builtin.parameters import USUAL_VERSION, Version
 from sim.devices.pilot import Pilot, Requests
 from sim.devices.wire import LOOPBACK, PtyPort, UdpPort, loopback_socket
 
-REQUESTS = Requests(trials.KILL, trials.REVIVE, trials.TAKE_OVER, trials.TILT)
+REQUESTS = Requests(KILL, REVIVE, TAKE_OVER, TILT)
 _SESSION = 1800.0  # s for which the target keeps moving
 _FAREWELL = 1.0  # s for the bridge to hear that the autopilot has disarmed
 

@@ -12,12 +12,11 @@ import select
 import termios
 import threading
 import time
-from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 
-from bridge.station import Station
+from bridge.sources.source import health
 from bridge.supervisor import Stage
 from ehgo.live.flight import Flight
 from ehgo.live.terminal.console import phase_in_words, remarks
@@ -25,7 +24,6 @@ from ehgo.live.terminal.keys import LEGEND, Keys
 
 _KEYBOARD, _SCREEN = 0, 2  # file descriptors
 _FRAME = 0.1  # s
-_SLOW_SOURCE = 0.6  # s between a beacon's or a detector's samples, at most
 _ESCAPE = re.compile(r"\x1b(\[[0-9;]*.|O.)?")  # an arrow key ends in a letter that is a command
 
 
@@ -106,11 +104,11 @@ def status_lines(flight: Flight) -> list[str]:
         "Error": f"{100 * np.linalg.norm(outputs['position'] - outputs['reference']):.1f} cm",
         "Pad": pad if any(source and source.samples for source in pads) else "not seen",
         "Disturbance": f"{_triple(outputs['disturbance'])} m/s2",
-        **dict(_source_rows(station, now, link["mocap_jitter"])),
+        **{source.name.title(): source.status(now) for source in station.sources},
         "Rejected": "{} positions, {} targets, {} attitudes, {} datagrams".format(
             *rejected, dropped
         ),
-        "Link": f"attitude {_health(now - station.autopilot.attitude_at)}, round trip "
+        "Link": f"attitude {health(now - station.autopilot.attitude_at)}, round trip "
         f"{1e3 * link['round_trip']:.1f} ms, {link['mavlink_malformed']} damaged, "
         f"{link['mavlink_foreign'] + link['mavlink_unsigned']} ignored",
         "Loop": f"work {1e3 * link['work']:.2f} ms, {1e3 * link['lateness']:.2f} ms late",
@@ -119,26 +117,5 @@ def status_lines(flight: Flight) -> list[str]:
     return [*(f"{name:<13}{text}" for name, text in rows.items()), *remarks(flight)[-3:]]
 
 
-def _source_rows(station: Station, now: float, jitter: float) -> Iterator[tuple[str, str]]:
-    if mocap := station.mocap:
-        target = "" if station.tag else f", target {_health(now - mocap.target.seen_at)}"
-        aircraft = _health(now - mocap.vehicle.seen_at)
-        yield "Cameras", f"aircraft {aircraft}{target}, jitter {1e3 * jitter:.1f} ms"
-    if own := station.estimator:
-        quality = f"{own.accuracy:.2f} m by {own.receiver}, {own.resets} resets"
-        yield "Estimator", f"{_health(now - own.seen_at)}, {quality}"
-    if beacon := station.beacon:
-        quality = f"{beacon.receiver.accuracy:.2f} m by {beacon.receiver}"
-        yield "Beacon", f"{_health(now - beacon.seen_at, _SLOW_SOURCE)}, {quality}"
-    if tag := station.tag:
-        yield "Tag", "in view" if now - tag.seen_at < _SLOW_SOURCE else "not in view"
-
-
 def _triple(vector: np.ndarray) -> str:
     return " ".join(f"{value:+6.2f}" for value in vector)
-
-
-def _health(silence: float, usual: float = 0.1) -> str:
-    if silence < usual:
-        return "ok"
-    return "NEVER SEEN" if math.isinf(silence) else f"LOST {silence:.1f} s"

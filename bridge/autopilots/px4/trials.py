@@ -3,35 +3,34 @@
 Nothing here arms. PX4 is put into Offboard on the ground, and then back into the mode it was in.
 """
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from bridge.checks.finding import Finding, judge
-from bridge.onboard.link import ModuleLink
-from bridge.px4.actuation import Actuation
-from bridge.px4.autopilot import OFFBOARD, Autopilot
-from bridge.px4.parameters import MODE_SLOTS, NO_TRANSMITTER
-from bridge.station import Station
+from bridge.autopilots.px4.modes import OFFBOARD, PILOTED
+from bridge.autopilots.px4.parameters import MODE_SLOTS, NO_TRANSMITTER
+from bridge.checks.finding import BUSY, Finding, judge
+from bridge.checks.pilot import KILL, REVIVE, TAKE_OVER, Say, ask, wait_until
+from bridge.checks.pilot import PILOT_PATIENCE as PILOT_PATIENCE
+from bridge.checks.pilot import TILT as TILT
 
-# What the pilot is asked, on the terminal and through MAVLink.
-KILL, REVIVE = "Pilot: switch the kill switch ON.", "Pilot: switch the kill switch OFF."
-TAKE_OVER = "Pilot: take over with the mode switch."
-TILT = "Tilt the aircraft, then turn it and tilt again."
+if TYPE_CHECKING:
+    from bridge.autopilots.px4.autopilot import Px4
+    from bridge.station import Station
+
 COMPASS_FIX = "If its compass fights the cameras, set EKF2_MAG_TYPE to 5 (none) while indoors."
 
-Say = Callable[[str], None]
-PILOT_PATIENCE = 20.0  # s
 _VERDICT_PATIENCE = 8.0  # s; an estimator that has just been given poses takes a while
 _REPORT_PERIOD = 2.5  # s for which PX4 may sit on news of its health
 _LISTENING = 1.5  # s
-_PILOTED = {1: "Manual", 2: "Altitude", 3: "Position", 5: "Acro", 7: "Stabilized"}  # by main mode
-_PILOTED_SLOTS = {0, 1, 2, 6, 8, 9}  # the same in COM_FLTMODEn, with Position Slow
+_PILOTED_SLOTS = {0, 1, 2, 6, 8, 9}  # the values of COM_FLTMODEn that obey the sticks
 _TRANSMITTER_FIRST = (0, 5, 7)  # COM_RC_IN_MODE: no joystick can displace it
 _JOYSTICK_MAY_TAKE_OVER = (2, 6, 8)
 _OFFBOARD_OVERRIDE = 2  # in COM_RC_OVERRIDE
-BUSY = (0.7, 0.85)  # share of PX4's processor: worth a warning, and too much
 _SENSORS = {
     mavlink.MAV_SYS_STATUS_SENSOR_3D_GYRO: "gyroscope",
     mavlink.MAV_SYS_STATUS_SENSOR_3D_ACCEL: "accelerometer",
@@ -43,9 +42,9 @@ _SENSORS = {
 }
 
 
-def kill_switch(station: Station, say: Say | None) -> Finding:
+def kill_switch(station: Station, autopilot: Px4, say: Say | None) -> Finding:
     """With `say`, the pilot is asked to throw it. Without, only its set-up is looked at."""
-    autopilot, check = station.autopilot, "kill switch"
+    check = "kill switch"
     channel, source = (autopilot.parameters.get(n, 0) for n in ("RC_MAP_KILL_SW", "COM_RC_IN_MODE"))
     if not channel:
         fix = "Map RC_MAP_KILL_SW to a switch, and hand the transmitter to a second person."
@@ -53,25 +52,25 @@ def kill_switch(station: Station, say: Say | None) -> Finding:
     if source in NO_TRANSMITTER:
         detail = f"PX4 ignores the transmitter, as COM_RC_IN_MODE is {source:g}"
         return Finding(check, "fail", detail, "Set it to 0, or run with --fix.")
-    if not _wait(station, _REPORT_PERIOD, lambda: autopilot.has_sticks, lambda: None):
+    if not wait_until(station, _REPORT_PERIOD, lambda: autopilot.has_sticks, lambda: None):
         return Finding(check, "fail", "PX4 hears no transmitter", "Switch it on, and bind it.")
     joystick = "A joystick can displace the transmitter: set COM_RC_IN_MODE to 0, and reboot."
     if say is None:
         fix = "Run ehgo check to try it." + f" {joystick}" * (source not in _TRANSMITTER_FIRST)
         return Finding(check, "warn", f"on channel {channel:g}, but not tried", fix)
-    if not _ask(station, say, KILL, lambda: autopilot.killed):
+    if not ask(station, say, KILL, lambda: autopilot.killed):
         fix = f"Throw the switch on channel {channel:g} when asked."
         fix += f" {joystick}" * (source not in _TRANSMITTER_FIRST)
         return Finding(check, "fail", "PX4 did not stop its motors", fix)
-    if not _ask(station, say, REVIVE, lambda: not autopilot.killed):
+    if not ask(station, say, REVIVE, lambda: not autopilot.killed):
         return Finding(check, "fail", "it works, but is still on", "Release it.")
     detail = f"PX4 obeyed the switch on channel {channel:g}"
     return judge(check, detail, joystick, fail=False, warn=source in _JOYSTICK_MAY_TAKE_OVER)
 
 
-def takeover(station: Station, say: Say | None) -> Finding:
+def takeover(station: Station, autopilot: Px4, say: Say | None) -> Finding:
     """Whether the pilot can get PX4 out of Offboard, and into a mode that obeys the sticks."""
-    autopilot, check, given = station.autopilot, "takeover", station.autopilot.parameters
+    check, given = "takeover", autopilot.parameters
     if not (given.get("RC_MAP_FLTMODE") or given.get("RC_MAP_FLTM_BTN")):
         fix = "Map RC_MAP_FLTMODE to a switch. If the motors output took it away, run ehgo undo."
         return Finding(check, "fail", "no mode switch is mapped", fix)
@@ -83,19 +82,19 @@ def takeover(station: Station, say: Say | None) -> Finding:
     sticks = "so does a moved stick" if by_sticks else "the sticks alone do NOT"
     if say is None:
         return Finding(check, "warn", f"a mode switch takes over, not tried; {sticks}", "")
-    with _in_offboard(station) as idle:
+    with _in_offboard(station, autopilot) as idle:
         if autopilot.mode != OFFBOARD:
             return Finding(check, "fail", "PX4 would not enter Offboard", "Is MAV_FWDEXTSP 1?")
-        if not _ask(station, say, TAKE_OVER, lambda: autopilot.mode[0] in _PILOTED, idle):
+        if not ask(station, say, TAKE_OVER, lambda: autopilot.mode[0] in PILOTED, idle):
             fix = "Move the switch when asked, to a slot (COM_FLTMODE1 to 6) that the pilot flies."
             return Finding(check, "fail", "PX4 did not give the pilot control", fix)
-    return Finding(check, "ok", f"the switch gave {_PILOTED[autopilot.mode[0]]} mode; {sticks}")
+    return Finding(check, "ok", f"the switch gave {PILOTED[autopilot.mode[0]]} mode; {sticks}")
 
 
-def arming(station: Station) -> list[Finding]:
+def arming(station: Station, autopilot: Px4) -> list[Finding]:
     """PX4's own verdict on arming in Offboard, and its load while we stream as in flight."""
-    autopilot, clock = station.autopilot, station.clock
-    with _in_offboard(station) as idle:
+    clock = station.clock
+    with _in_offboard(station, autopilot) as idle:
         began = clock.now()
 
         def recheck() -> None:
@@ -111,11 +110,11 @@ def arming(station: Station) -> list[Finding]:
             idle()
             autopilot.ask_why(clock.now())
 
-        if _wait(station, _VERDICT_PATIENCE, is_willing, recheck):
+        if wait_until(station, _VERDICT_PATIENCE, is_willing, recheck):
             verdict = Finding("arming", "ok", "PX4 would arm in Offboard")
         else:
             autopilot.texts.clear()
-            _wait(station, _LISTENING, lambda: False, listen)
+            wait_until(station, _LISTENING, lambda: False, listen)
             detail = f"PX4 would not arm: {refusal(autopilot)}"
             fix = "Mend that in QGroundControl."
             if (
@@ -126,15 +125,15 @@ def arming(station: Station) -> list[Finding]:
                 fix = COMPASS_FIX
             verdict = Finding("arming", "fail", detail, fix)
         load = autopilot.load
-    if station.settings.autopilot.output != "motors":
+    if autopilot.can_fly:
         return [verdict]
     fix = 'Each motor command makes PX4 rerun its health checks. Set link.output = "rates".'
     detail = f"{load:.0%} with motor commands at 100 Hz"
     return [verdict, judge("PX4's load", detail, fix, fail=load > BUSY[1], warn=load > BUSY[0])]
 
 
-def refusal(autopilot: Autopilot) -> str:
-    """Why PX4 will not arm, after `Autopilot.ask_why`."""
+def refusal(autopilot: Px4) -> str:
+    """Why PX4 will not arm, after `Px4.ask_why`."""
     texts = dict.fromkeys(text.strip() for text in autopilot.texts)
     # Of "Arming denied: Resolve system health failures first", the failures say more.
     said = [text for text in texts if "Preflight" in text] or list(texts)
@@ -153,59 +152,26 @@ def refusal(autopilot: Autopilot) -> str:
 
 
 @contextlib.contextmanager
-def _in_offboard(station: Station) -> Iterator[Callable[[], None]]:
+def _in_offboard(station: Station, autopilot: Px4) -> Iterator[Callable[[], None]]:
     """Gives what to call on each tick to keep PX4 there."""
-    autopilot, clock, settings = station.autopilot, station.clock, station.settings
-    actuation = (
-        ModuleLink(autopilot, settings.autopilot)
-        if settings.autopilot.module
-        else Actuation(autopilot, settings.airframe, settings.autopilot.output)
-    )
+    clock = station.clock
+    autopilot.prepare(station.settings)
     before = autopilot.mode
 
     def idle() -> None:
-        actuation.idle(clock.now())
+        autopilot.idle(clock.now())
 
     def enter(mode: tuple[int, int]) -> None:
         def request() -> None:
             idle()
             autopilot.request_mode(mode, clock.now())
 
-        _wait(station, 2.0, lambda: autopilot.mode == mode, request)
+        wait_until(station, 2.0, lambda: autopilot.mode == mode, request)
 
-    _wait(station, 0.15, lambda: False, idle)
+    wait_until(station, 0.15, lambda: False, idle)
     enter(OFFBOARD)
     try:
         yield idle
     finally:
         if autopilot.mode == OFFBOARD != before:
             enter(before)
-
-
-def _ask(
-    station: Station,
-    say: Say,
-    request: str,
-    is_done: Callable[[], bool],
-    each_tick: Callable[[], None] = lambda: None,
-) -> bool:
-    def remind() -> None:
-        each_tick()
-        if station.autopilot.is_due(request, 5.0, station.clock.now()):
-            station.autopilot.announce(request)
-
-    say(request)
-    return _wait(station, PILOT_PATIENCE, is_done, remind)
-
-
-def _wait(
-    station: Station, seconds: float, is_done: Callable[[], bool], each_tick: Callable[[], None]
-) -> bool:
-    """False if time runs out. If someone arms PX4 it sends nothing more, and gives up."""
-    for _ in station.stand_by(seconds):
-        if station.autopilot.armed:
-            return False
-        if is_done():
-            return True
-        each_tick()
-    return False

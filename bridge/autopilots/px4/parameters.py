@@ -7,8 +7,9 @@ on those. Only the `motors` output touches the pins' functions and the pilot's s
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from bridge.px4 import airframe
-from bridge.px4.airframe import ACTUATOR_SET, MOTOR, UNKNOWN, Parameters
+from bridge.autopilots.base import Change
+from bridge.autopilots.px4 import airframe
+from bridge.autopilots.px4.airframe import ACTUATOR_SET, MOTOR, UNKNOWN, Parameters
 from bridge.settings import Settings, SetupError
 
 _RETURN, _LAND, _DISARM = 3, 4, 7  # COM_OBL_RC_ACT
@@ -44,16 +45,6 @@ class Requirement(NamedTuple):
 
     def corrected(self, actual: float) -> float:
         return int(actual) & ~self.bits | int(self.value) if self.bits else self.value
-
-
-class Change(NamedTuple):
-    name: str
-    old: float
-    new: float
-    why: str
-
-    def __str__(self) -> str:
-        return f"{self.name:<17}{self.old:>6g} -> {self.new:<6g} {self.why}"
 
 
 def requirements(settings: Settings, actual: Parameters = UNKNOWN) -> list[Requirement]:

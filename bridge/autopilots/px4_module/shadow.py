@@ -1,4 +1,4 @@
-"""A second core, here, that is fed what the module's was fed. It commands nothing.
+"""The core in the module, followed by a shadow here that is fed the same. It commands nothing.
 
 The line has no room for the core's estimates, but the same inputs give the same outputs. Whatever
 the module does report (its commands and its phase) is taken from the report.
@@ -8,27 +8,45 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bridge.onboard import wire
-from bridge.onboard.link import ModuleLink
-from firmware_core.jit import bind
-from firmware_core.records import DT, INPUTS, STATE, Phase, Reason, Record, new
-from firmware_core.step import step_rows
+from bridge.autopilots.px4_module import wire
+from bridge.autopilots.px4_module.link import ModuleLink
+from bridge.autopilots.px4_module.wire import Standing
+from bridge.core import Core
+from bridge.fields import view
+from firmware_core.records import DT, INPUTS, Phase, Reason, Record, new
 
+_LOST = "reports from the module were lost: from here on, the estimates are not its own"
 _OVERDUE = 10  # ticks after which a report is given up
 # Each command's name among the outputs, and in the core's state.
 _COMMANDS = {"rotor_speeds": "rotor_speeds", "body_rates": "rates", "thrust": "thrust"}
 
 
-class Twin:
-    def __init__(self, params: Record, outputs: Record) -> None:
-        self.inputs, self._outputs, self._state = new(INPUTS), outputs, new(STATE)
+class Shadow(Core):
+    """Its records run about a round trip behind the loop's `inputs`."""
+
+    def __init__(
+        self, params: Record, inputs: Record, outputs: Record, link: ModuleLink, delay: float
+    ) -> None:
+        """`delay` (s) is a packet's, on its way to PX4."""
+        super().__init__(params, new(INPUTS), outputs)
+        self.lead, self.phase = delay + wire.LEAD, view(link.report, "phase")
         self.ticks = self.unreported = 0
-        self._step = bind(step_rows, *(r.base for r in (params, self._state, self.inputs, outputs)))
+        self._link, self._given, self._outputs = link, inputs, outputs
         self._periods = -1  # ticks since the first, with those that the module missed
         self._heard = (0, np.inf)  # the last reported tick, and when
 
-    def follow(self, link: ModuleLink, now: float, is_released: bool) -> Iterator[float]:
-        """Catch up with the module, giving the time (s from 0) of each step once it is taken."""
+    def step(self, deadline: float) -> None:
+        self._link.post(self._given, deadline)
+
+    def silence(self, now: float) -> float:
+        return now - self._link.reported_at
+
+    def last_rows(self) -> Iterator[float]:
+        if not self.ticks:  # a log needs a row
+            yield self._guess(False)
+
+    def rows(self, elapsed: float, now: float, is_released: bool) -> Iterator[float]:
+        link = self._link
         while link.unread:
             report = link.unread.popleft()
             newest, self._heard = int(report["tick"]), (int(report["tick"]), now)
@@ -41,16 +59,19 @@ class Twin:
                 yield time
         tick, at = self._heard = self._heard[0], min(self._heard[1], now)
         if self.ticks < tick + (now - at) / DT - _OVERDUE:
-            yield self.guess(link, is_released)
+            yield self._guess(is_released)
+        is_engaged = link.standing == Standing.ENGAGED and not is_released
+        if self.unreported and is_engaged and self._outputs["thrust"] and not self.notes:
+            self.notes.append(_LOST)
 
-    def guess(self, link: ModuleLink, is_released: bool) -> float:
+    def _guess(self, is_released: bool) -> float:
         """A step on the cameras alone, so that the screen and the log still show the aircraft."""
-        used = new(wire.USED)
+        used, link = new(wire.USED), self._link
         used["sources"], used["sequence"] = wire.FROM_PACKET, link.sequence
         self.unreported += 1
         if is_released and self._outputs["phase"] not in (Phase.HANDOVER, Phase.KILLED):
-            self._state["mission"]["phase"] = Phase.HANDOVER
-            self._state["mission"]["reason"] = Reason.CONTROL_TAKEN
+            self.state["mission"]["phase"] = Phase.HANDOVER
+            self.state["mission"]["reason"] = Reason.CONTROL_TAKEN
         time = self._advance(used, link)
         if self._outputs["phase"] != Phase.HANDOVER:
             self._take_reported(link.report)
@@ -65,7 +86,7 @@ class Twin:
 
     def _take_reported(self, report: Record) -> None:
         """It changes nothing while the two agree, as far as a report's digits show."""
-        outputs, state = self._outputs, self._state
+        outputs, state = self._outputs, self.state
         if any((outputs[name].astype("f4") != report[name]).any() for name in _COMMANDS):
             for name, inner in _COMMANDS.items():
                 outputs[name] = state["command"][inner] = report[name]

@@ -1,9 +1,16 @@
 """Whether PX4 holds the module, with this build and this config, and the line can carry it."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, cast
+
+from bridge.autopilots.px4_module.link import fingerprints
+from bridge.autopilots.px4_module.wire import Standing
 from bridge.checks.finding import Finding, judge
-from bridge.onboard.link import ModuleLink, fingerprints, latest_report
-from bridge.onboard.wire import Standing
-from bridge.station import Station
+
+if TYPE_CHECKING:
+    from bridge.autopilots.px4_module.autopilot import Px4Module
+    from bridge.station import Station
 
 _SILENT = 1.5  # s; with no session it reports twice a second
 _WARM_UP, _TRIAL = 0.2, 0.5  # s
@@ -12,10 +19,10 @@ _REFLASH = "Export this config with ehgo export --cpu cortex-m7, build the firmw
 
 
 def module(station: Station) -> Finding:
-    autopilot, wanted = station.autopilot, station.settings.autopilot.module
-    report = latest_report(autopilot)
+    autopilot, wanted = cast("Px4Module", station.autopilot), station.settings.autopilot.module
+    report = autopilot.report
     assert wanted
-    if report is None or station.clock.now() - autopilot.module_heard_at > _SILENT:
+    if report is None or station.clock.now() - autopilot.reported_at > _SILENT:
         detail = "the firmware lacks the ehgo module, or it was not started"
         fix = "Type `ehgo start` in PX4's console. If it is unknown, see docs/reference/onboard.md."
         return Finding("module", "fail", detail, fix)
@@ -28,15 +35,16 @@ def module(station: Station) -> Finding:
         return Finding("module", "fail", detail, _REFLASH)
     if autopilot.armed:
         return Finding("module", "warn", "not tried, as PX4 is armed")
-    return _try(station, f"build {held.build:08x} and config {held.config:08x}")
+    return _try(station, autopilot, f"build {held.build:08x} and config {held.config:08x}")
 
 
-def _try(station: Station, held: str) -> Finding:
-    link = ModuleLink(station.autopilot, station.settings.autopilot)
+def _try(station: Station, autopilot: Px4Module, held: str) -> Finding:
+    autopilot.prepare(station.settings)
+    link = autopilot.session
     for seconds in (_WARM_UP, _TRIAL):
         link.unread.clear()
         for _ in station.stand_by(seconds):
-            link.idle(station.clock.now())
+            autopilot.idle(station.clock.now())
     if link.standing == Standing.NO_MOTORS:
         fix = "Check autopilot.bank and autopilot.channels."
         return Finding("module", "fail", "one of the config's pins drives no Motor", fix)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
+from bridge.autopilots.px4.airframe import torque_per_unit
 from bridge.fields import prepared, raw
-from bridge.px4.airframe import torque_per_unit
-from bridge.px4.autopilot import Autopilot
+from bridge.framing import Channel
 from bridge.settings import Airframe
 from firmware_core.design import Array
 from firmware_core.jit import kernel
@@ -103,10 +103,11 @@ class ThrustScale:
 
 
 class Actuation:
-    def __init__(self, autopilot: Autopilot, airframe: Airframe, output: str) -> None:
-        self.drives_motors = output == "motors"
-        self._send = autopilot.channel.send_payload
-        thrust = ThrustScale(airframe, autopilot.parameters.get("THR_MDL_FAC"))
+    def __init__(
+        self, channel: Channel, airframe: Airframe, model_factor: float | None, drives_motors: bool
+    ) -> None:
+        self.drives_motors, self._send = drives_motors, channel.send_payload
+        thrust = ThrustScale(airframe, model_factor)
         scale, setpoint, actuators = new(_SCALE), new(_SETPOINT), new(_ACTUATORS)
         scale["speed_squared"], scale["model_factor"] = thrust.speed_squared, thrust.model_factor
         if self.drives_motors:
@@ -116,7 +117,7 @@ class Actuation:
             1,
             mavlink.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE,
         )
-        setpoint["target"] = actuators["target"] = autopilot.target
+        setpoint["target"] = actuators["target"] = channel.system_id, mavlink.MAV_COMP_ID_AUTOPILOT1
         actuators["command"] = mavlink.MAV_CMD_DO_SET_ACTUATOR
         actuators["values"][:ACTUATOR_SET_SIZE] = math.nan  # left unchanged
         self._setpoint, self._actuators = raw(setpoint), raw(actuators)

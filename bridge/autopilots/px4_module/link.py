@@ -7,20 +7,16 @@ from collections import deque
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
+from bridge.autopilots.link import Link
+from bridge.autopilots.px4_module import wire
+from bridge.autopilots.px4_module.wire import PACKET, REPORT, Standing
 from bridge.fields import raw
-from bridge.onboard import wire
-from bridge.onboard.wire import PACKET, REPORT, Standing
-from bridge.px4.autopilot import Autopilot
 from bridge.settings import AutopilotSettings, Fingerprints
 from firmware_core.records import INPUTS, Command, Record, new
 
+_MOST_UNREAD = 500
 _TUNNEL = struct.Struct("<HBBB")  # kind, target and length
 _URGENT = (Command.KILL, Command.RELEASE)
-
-
-def latest_report(autopilot: Autopilot) -> Record | None:
-    """Of any session. Only its fingerprints mean anything until they are known to be ours."""
-    return _parse(autopilot.module_report) if autopilot.module_report else None
 
 
 def fingerprints(report: Record) -> Fingerprints:
@@ -30,53 +26,55 @@ def fingerprints(report: Record) -> Fingerprints:
 class ModuleLink:
     """It says nothing to a module of another build or config, which therefore cannot arm."""
 
-    def __init__(self, autopilot: Autopilot, settings: AutopilotSettings) -> None:
+    def __init__(self, autopilot: Link, settings: AutopilotSettings) -> None:
         self.report = new(REPORT)  # the newest of this session
         self.reported_at = -math.inf
-        self.unread: deque[Record] = deque(maxlen=autopilot.module_reports.maxlen)
+        self.unread: deque[Record] = deque(maxlen=_MOST_UNREAD)
         self.sent = np.zeros(256, PACKET)  # by sequence
         self.sequence = 0  # of the last packet
+        self.offers = False  # on this tick
         self._autopilot, self._settings = autopilot, settings
         self._packet, self._nothing = new(PACKET), new(INPUTS)
+        self._posted: tuple[Record, float] | None = None
         self._waiting: deque[Command] = deque(maxlen=8)
         self._header = _TUNNEL.pack(wire.TUNNEL_TYPE, *autopilot.target, PACKET.itemsize)
-        autopilot.module_reports.clear()
 
     @property
     def standing(self) -> Standing:
         return Standing(self.report["standing"])
 
-    def receive(self) -> None:
-        """Add this session's new reports to `unread`."""
-        arrived, session = self._autopilot.module_reports, self._packet["session"]
-        while arrived:
-            report = _parse(arrived.popleft())
-            if session and report["session"] == session and report["tick"] > self.report["tick"]:
-                self.report, self.reported_at = report, self._autopilot.module_heard_at
-                self.unread.append(report)
+    def receive(self, report: Record, now: float) -> None:
+        """Of any session. Only its fingerprints mean anything until they are known to be ours."""
+        session = self._packet["session"]
+        if session and report["session"] == session and report["tick"] > self.report["tick"]:
+            self.report.base[0], self.reported_at = report, now
+            self.unread.append(report)
 
-    def send(self, inputs: Record, deadline: float, offer: bool) -> None:
-        """The samples and the command in `inputs`, whose ages count from `deadline`."""
+    def post(self, inputs: Record, deadline: float) -> None:
+        """This tick's samples and command, whose ages count from `deadline`."""
+        self._posted = inputs, deadline
+
+    def flush(self, latest: Record | None, now: float) -> None:
+        """Send a packet, if this tick has anything to say. `latest` is the module's last report."""
+        if self._posted or self.offers:
+            self._send(*(self._posted or (self._nothing, now)), latest)
+        self._posted, self.offers = None, False
+
+    def _send(self, inputs: Record, deadline: float, latest: Record | None) -> None:
         packet, clock = self._packet, self._autopilot.motion["envelope"]
         behind = min(clock["least"], clock["least_before"]) - self._settings.attitude_delay
         self._order(Command(inputs["command"]))
-        if not (packet["session"] or self._begin()) or math.isinf(behind):
+        if not (packet["session"] or self._begin(latest)) or math.isinf(behind):
             return
         wire.pack(inputs, packet)
-        packet["present"] |= wire.OFFER * offer
+        packet["present"] |= wire.OFFER * self.offers
         packet["stamp"] = round(1e6 * (deadline - behind)) % 2**32
         packet["sequence"] = self.sequence = (self.sequence + 1) % len(self.sent)
         self.sent[self.sequence] = packet
         tunnel = self._header + bytes(raw(packet))
         self._autopilot.channel.send_payload(mavlink.MAVLINK_MSG_ID_TUNNEL, tunnel)
 
-    def idle(self, now: float) -> None:
-        """Have the module offer Offboard, with no flight in view."""
-        self.receive()
-        self.send(self._nothing, now, offer=True)
-
-    def _begin(self) -> bool:
-        report = latest_report(self._autopilot)
+    def _begin(self, report: Record | None) -> bool:
         if report is None or fingerprints(report) != self._settings.module:
             return False
         self._packet["session"] = int(report["session"]) % 255 + 1
@@ -96,5 +94,5 @@ class ModuleLink:
             packet["command"], packet["order"] = waiting.popleft(), (int(packet["order"]) + 1) % 256
 
 
-def _parse(data: bytes) -> Record:
+def parse(data: bytes) -> Record:
     return np.frombuffer(data.ljust(REPORT.itemsize, b"\0"), REPORT, 1)[0]

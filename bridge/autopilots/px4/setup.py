@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bridge.autopilots.px4 import airframe
+from bridge.autopilots.px4.actuation import ACTUATOR_SET_SIZE, ThrustScale
+from bridge.autopilots.px4.airframe import ACTUATOR_SET, MOTOR, Parameters, Pin
+from bridge.autopilots.px4.firmware import OLDEST, TESTED, Firmware
+from bridge.autopilots.px4.parameters import requirements, unmet, uses_dshot
 from bridge.checks.finding import Finding, failures, judge
-from bridge.px4 import airframe
-from bridge.px4.actuation import ACTUATOR_SET_SIZE, ThrustScale
-from bridge.px4.airframe import ACTUATOR_SET, MOTOR, Parameters, Pin
-from bridge.px4.firmware import OLDEST, TESTED, Firmware
-from bridge.px4.parameters import requirements, unmet, uses_dshot
 from bridge.settings import Settings
 from firmware_core.design import Array
 
@@ -35,17 +35,6 @@ def obstacles(settings: Settings, actual: Parameters, firmware: Firmware | None)
     missing = unmet(requirements(settings, actual), actual)
     lacking = [_lacks(settings, n.group, n.name) for n in missing if n.name not in actual]
     return failures([_firmware(firmware), *_aircraft(settings, actual, firmware), *lacking])
-
-
-def placeholders(settings: Settings, simulated: bool) -> Finding:
-    keys = settings.airframe.placeholders
-    if not keys:
-        return Finding("config", "ok", "no figure of the aircraft is a placeholder")
-    detail = f"{', '.join(keys)}: still the placeholder of the paper's hexrotor"
-    if simulated:
-        return Finding("config", "warn", detail, "A real aircraft will not be armed with these.")
-    fix = "Write your aircraft's, or have them estimated: ehgo init NEW.toml --from LOG --mass KG."
-    return Finding("config", "fail", detail, fix)
 
 
 def bearings_apart(ours: Array, theirs: Array) -> Array:
@@ -136,6 +125,9 @@ def _tuning(settings: Settings, actual: Parameters) -> Iterator[Finding]:
         copied = theirs == _STOCK_HOVER and apart < 0.002 and not autopilot.simulation
         detail += ", which is only PX4's default" * copied
         yield judge("hover thrust", detail, fix, fail=far, warn=copied or apart > _OTHER_HOVER[0])
+    if autopilot.output == "motors" and settings.sources.outdoors and not autopilot.simulation:
+        detail = "with `motors`, it falls if the companion or its cable fails"
+        yield Finding("output", "warn", detail, 'With link.output = "rates", PX4 flies home.')
     if autopilot.output != "motors" and actual.get("EKF2_BARO_CTRL") == 0:
         detail = "it is off: if the position is lost, PX4 comes down without knowing its height"
         yield Finding("barometer", "warn", detail, "If the board has one, set EKF2_BARO_CTRL to 1.")

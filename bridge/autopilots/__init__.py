@@ -1,0 +1,1 @@
+"""Autopilots. Each is one adapter with the duties of `base.Autopilot`, listed in `kinds`."""

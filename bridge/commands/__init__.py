@@ -1,0 +1,1 @@
+"""Where orders come from. Each origin is one adapter with the duties of `source.CommandSource`."""
