@@ -38,10 +38,10 @@ _RENAMES = {
     "identify.lag": "analysis.lags",
     "identify.report": "report.identify",
     "live.report": "report.live",
-    "replay.findings": "analysis.replay.findings",
+    "replay.findings": "analysis.run",
     "replay.report": "report.replay",
-    "report.findings.flight": "analysis.checks.flight",
-    "report.findings.replayed": "analysis.checks.replayed",
+    "report.findings.flight": "analysis.run",
+    "report.findings.replayed": "analysis.run",
 }
 NEW_NAMES = {f"ehgo.{old}": f"ehgo.{new}" for old, new in _RENAMES.items()} | {
     f"ehgo.{old}.{name}": f"ehgo.{new}.{name}"

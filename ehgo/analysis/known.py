@@ -10,6 +10,7 @@ import numpy as np
 
 from ehgo.analysis.rows import Array, Mask, where
 from ehgo.analysis.signals import runs, shrunk
+from ehgo.live.recorder import LINK_TOPIC
 from ehgo.logs.flight_log import FlightLog
 from firmware_core.records import Phase
 
@@ -26,6 +27,7 @@ class Known:
     def __init__(self, flight: FlightLog) -> None:
         self.flight, self.config, self.times = flight, flight.config, flight.times
         self.inputs, self.outputs, self.truth = flight.inputs, flight.outputs, flight.truth
+        self.link = flight.topics.get(LINK_TOPIC)  # the bridge's own account, if there was one
         self.phase = flight.outputs["phase"]
         sources = flight.config.sources
         self.outdoors, self.fused = sources.outdoors, sources.pad != "mocap"

@@ -10,7 +10,7 @@ from ehgo.errors import InputError
 from ehgo.formats.frames import rotations as rotations
 from ehgo.formats.recording import Mask, Recording, Series
 from ehgo.formats.table import Array
-from firmware_core.records import DT
+from firmware_core.records import DT, GRAVITY
 
 _THRUST_CUT = 1.5  # s of low throttle that is still flight
 MAX_DURATION = 4 * 3600.0  # s
@@ -112,10 +112,13 @@ def airborne(flight: Recording, times: Array) -> Mask:
         return powered
     high = powered & (depth < np.percentile(depth[flying], 99) - _ALOFT)
     hover = np.median(lift[high]) if high.sum() * DT > 1.0 else np.percentile(lift[powered], 75)
-    carried = flying & (lift > _CARRYING * hover)
+    carried, has_height = flying & (lift > _CARRYING * hover), flight.known(times)[:, 2]
     for gap in runs(~carried):
         if gap.start > 0 and gap.stop < len(times) and (gap.stop - gap.start) * DT < _THRUST_CUT:
-            carried[gap] = flying[gap]
+            # In the air it would have moved by a quarter of this, whatever its speed before.
+            fall = GRAVITY * DT**2 * (1.0 - lift[gap] / hover).cumsum().sum()
+            stood = has_height[gap].all() and fall > _ALOFT and np.ptp(depth[gap]) < 0.15 * fall
+            carried[gap] = flying[gap] & (not stood)
     for stretch in runs(carried):  # spooling up and down happens on the ground
         lifting = np.flatnonzero(lift[stretch] > _LIFTING * hover)
         carried[stretch] = False

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ehgo import __version__
+from ehgo.cli.aircraft.apply import apply
 from ehgo.cli.aircraft.check import check
 from ehgo.cli.aircraft.fly import fly
 from ehgo.cli.aircraft.init import init
@@ -59,6 +60,7 @@ app.command()(init)
 app.command()(check)
 app.command()(undo)
 app.command()(fly)
+app.command()(apply)
 app.command()(with_reading_flags(rig))
 app.command()(export)
 app.command()(replay)

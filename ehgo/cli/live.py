@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ehgo.cli.output import finish_flight, say, write_report
+from ehgo.cli.output import analysed, finish_flight, say, write_report
 from ehgo.errors import InputError
 
 if TYPE_CHECKING:
     from bridge.checks.finding import Finding
+    from ehgo.analysis.run import Analysis
     from ehgo.config.schema import Config
     from ehgo.live.simulated.lab import Lab
 
@@ -133,10 +134,17 @@ def fly_in_lab(lab: "Lab", out: Path | None, as_json: bool) -> dict[str, Any]:
         return about_flight(lab.config, lab.fly(log, console.tick))
 
 
-def with_report(result: dict[str, Any], no_report: bool) -> dict[str, Any]:
-    report = None
-    if not no_report:
-        from ehgo.live.report import write_live_report
+def with_report(
+    result: dict[str, Any], no_report: bool, analysis: "Analysis | None" = None
+) -> dict[str, Any]:
+    """With the findings too."""
+    from ehgo.analysis.run import analyse_log
+    from ehgo.logs.reader import read_log
 
-        report = write_report(result["log"].parent, write_live_report, result["log"], result)
-    return {**result, "report": report}
+    log, report = result["log"], None
+    analysis = analysis or analysed(lambda: analyse_log(read_log(log), result))
+    if not no_report:
+        from ehgo.report.live import write_live_report
+
+        report = write_report(log.parent, write_live_report, log, result, analysis)
+    return {**result, **analysis.as_json(), "report": report}

@@ -5,12 +5,15 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
 from ehgo import siblings
 from ehgo.errors import InputError
+
+if TYPE_CHECKING:
+    from ehgo.analysis.run import Analysis
 
 
 def say(message: str) -> None:
@@ -66,6 +69,17 @@ def write_report(
     return path
 
 
+def analysed(analyse: "Callable[[], Analysis]") -> "Analysis":
+    """The verdict matters more than the findings: if those fail it is said, and there are none."""
+    from ehgo.analysis.run import Analysis
+
+    try:
+        return analyse()
+    except (Exception, KeyboardInterrupt) as error:
+        say(f"This flight could not be measured: {_cause(error)}")
+        return Analysis(failed=True)
+
+
 def _cause(error: BaseException) -> str:
     if isinstance(error, KeyboardInterrupt):
         return "interrupted."
@@ -92,12 +106,18 @@ def finish_flight(result: Mapping[str, Any], as_json: bool) -> NoReturn:
 
 
 def flight_lines(result: Mapping[str, Any]) -> list[str]:
-    """`result` is a Score as JSON, with `log` and `report`."""
-    from ehgo.report.figures import flight_figures
+    """`result` is a Score as JSON, with `log`, `report` and the analysis's keys."""
+    from ehgo.report.analysis import finding_lines
+    from ehgo.report.figures import flight_figures, landing_table
 
-    rows = [*flight_figures(result), *((name.title(), result[name]) for name in ("log", "report"))]
+    rows = flight_figures(result)
+    if len(landings := result.get("each_landing", ())) > 1:
+        table = landing_table(landings)
+        rows += [(label, "".join(f"{cell:<11}" for cell in cells)) for label, *cells in table]
+    rows += [(name.title(), result[name]) for name in ("log", "report")]
     lines = [f"{result['outcome'].upper()}: {result['reason']}"]
-    return lines + [f"  {label:<22}{value}" for label, value in rows if value]
+    lines += [f"  {label:<22}{value}".rstrip() for label, value in rows if value]
+    return lines + finding_lines(result.get("findings") or (), result["log"])
 
 
 def _printable(text: str) -> str:

@@ -1,7 +1,7 @@
 """`ehgo sim`."""
 
 from ehgo.cli import options
-from ehgo.cli.output import announce_compiling, finish_flight, say, write_report
+from ehgo.cli.output import analysed, announce_compiling, finish_flight, say, write_report
 
 
 def sim(
@@ -20,6 +20,7 @@ def sim(
     """
     config = options.resolve_config(scenario, settings, seed, target, faults)
 
+    from ehgo.analysis.run import analyse_log
     from ehgo.config.schema import parse_fault
     from ehgo.logs.writer import write_log
     from ehgo.recorded_pad import about_flight
@@ -34,10 +35,12 @@ def sim(
         if parse_fault(fault)[1] >= (ended := flight.log.times.max(initial=0.0)) > 0:
             say(f"The fault {fault} never began: the flight ended at {ended:.2f} s.")
     result = about_flight(config, flight.score.as_json())
+    analysis = analysed(lambda: analyse_log(flight.log, result))
+    result |= analysis.as_json()
     log, report = folder / "flight.ulg", None
     write_log(log, flight.log, result)
     if not no_report:
         from ehgo.report.flight import write_flight_report
 
-        report = write_report(folder, write_flight_report, flight.log, result)
+        report = write_report(folder, write_flight_report, flight.log, result, analysis)
     finish_flight({**result, "log": log, "report": report}, as_json)

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ehgo.analysis.checks.flight import flight_findings
-from ehgo.analysis.finding import add_findings
 from ehgo.analysis.known import Known
+from ehgo.analysis.run import Analysis, analyse_log
 from ehgo.analysis.timeline.flight import flight_timeline
 from ehgo.config.load import to_toml
 from ehgo.logs.flight_log import FlightLog
+from ehgo.report.analysis import add_analysis, add_landings
 from ehgo.report.figures import flight_figures
 from ehgo.report.flight_plots import BODY_AXES, WORLD_AXES, FlightPlots, streams
 from ehgo.report.page import Page
@@ -21,14 +21,18 @@ __all__ = ["BODY_AXES", "WORLD_AXES", "flight_page", "write_flight_report"]
 _GOOD = {"landed": True, "completed": True, "crashed": False}  # the rest are in between
 
 
-def write_flight_report(path: Path, flight: FlightLog, result: Mapping[str, Any]) -> None:
+def write_flight_report(
+    path: Path, flight: FlightLog, result: Mapping[str, Any], analysis: Analysis | None = None
+) -> None:
     """`result` holds `outcome`, `reason` and whichever figures apply."""
-    page = flight_page(flight, result)
+    page = flight_page(flight, result, analysis)
     page.listing("The resolved config", to_toml(flight.config))
     page.write(path)
 
 
-def flight_page(flight: FlightLog, result: Mapping[str, Any]) -> Page:
+def flight_page(
+    flight: FlightLog, result: Mapping[str, Any], analysis: Analysis | None = None
+) -> Page:
     """From the verdict to the plots, for a caller with more to add."""
     basis = "Figures are the controller's own estimates."
     if flight.truth is not None:
@@ -36,13 +40,15 @@ def flight_page(flight: FlightLog, result: Mapping[str, Any]) -> Page:
     page = Page(f"ehgo {flight.source}: {flight.config.name}", basis)
     page.verdict(result["outcome"].capitalize(), result["reason"], _GOOD.get(result["outcome"]))
     page.warnings(result.get("warnings", ()))
-    page.figures(flight_figures(result))
+    analysis = analysis or analyse_log(flight, result)
+    page.figures(flight_figures({**result, **analysis.as_json()}))
+    add_landings(page, analysis)
     if not len(flight.times):
         return page
     known = Known(flight)
     timeline = flight_timeline(known, result)
     page.timeline(timeline)
-    add_findings(page, flight_findings(known))
+    add_analysis(page, analysis)
     add_playback(page, flight_scene(known))
     page.heading("Plots", HOW_TO_READ)
     FlightPlots(TimePlots(page, timeline.span), known).draw()

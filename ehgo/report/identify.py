@@ -1,6 +1,7 @@
 """An identification in words, as a vehicle TOML and as an HTML page."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 
 from ehgo.analysis.identify.fit import halves
 from ehgo.analysis.identify.run import Identified
+from ehgo.analysis.run import Analysis
 from ehgo.config.schema import CONFIG_FORMAT
+from ehgo.report.analysis import add_analysis
 from ehgo.report.page import Page, line
 
 
@@ -16,6 +19,8 @@ def verdict(result: Identified) -> tuple[str, str, bool]:
     """A headline, its detail, and whether the vehicle file can be used."""
     if result.refusal:
         return "Implausible", f"A config would refuse this vehicle: {result.refusal}", False
+    if "thrust_to_weight" in result.not_excited:
+        return "Not identified", "Its thrust is not one figure, so there is no vehicle file.", False
     if not result.has_mass:
         return "Mass needed", "Thrust cannot be told from mass, so there is no vehicle file.", False
     if result.not_excited:
@@ -75,13 +80,15 @@ def _toml(value: Any) -> str:
     return json.dumps(float(f"{value:.6g}") if isinstance(value, float) else value)
 
 
-def write_identify_report(path: Path, result: Identified) -> None:
+def write_identify_report(path: Path, result: Identified, analysis: Analysis | None = None) -> None:
     page = Page(f"Airframe from {result.flight.path.name}", result.flight.source)
     page.verdict(*verdict(result))
     page.table(("Quantity", "Value"), [*fitted_rows(result), *held_out_rows(result)])
     if result.not_excited:
         page.heading("What this flight did not excite")
         page.items(f"{name}: {reason}." for name, reason in result.not_excited.items())
+    if analysis:
+        add_analysis(page, replace(analysis, measures=[]))
     second = halves(result.motion.usable)[1]
     part, start = slice(second.argmax(), None), result.motion.times[0]
     for axis, trial in result.dynamics.held_out.items():
@@ -97,6 +104,6 @@ def write_identify_report(path: Path, result: Identified) -> None:
         page.plot(traces, "m/s²" if axis == "thrust" else "rad/s²", f"Time (s) after {start:.2f}")
     page.heading("Assumptions")
     page.items(result.notes)
-    if result.has_mass:
+    if result.has_vehicle:
         page.listing("vehicle.toml", vehicle_toml(result))
     page.write(path)

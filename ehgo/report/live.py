@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bridge.loop import COUNTERS
+from ehgo.analysis.run import Analysis
 from ehgo.config.load import to_toml
 from ehgo.live.recorder import LINK_TOPIC
 from ehgo.logs.reader import read_log
@@ -15,9 +16,11 @@ from ehgo.report.flight import flight_page
 from ehgo.report.time_plots import TimePlots
 
 
-def write_live_report(path: Path, log: Path, result: Mapping[str, Any]) -> None:
+def write_live_report(
+    path: Path, log: Path, result: Mapping[str, Any], analysis: Analysis | None = None
+) -> None:
     flight = read_log(log)
-    page = flight_page(flight, result)
+    page = flight_page(flight, result, analysis)
     link = flight.topics.get(LINK_TOPIC)
     if link is not None:
         plots = TimePlots(page, (link["time"][0], link["time"][-1]))

@@ -43,21 +43,11 @@ def recorded_scene(result: Replay, shown: slice) -> dict[str, Any] | None:
     return scene(
         _clock(result)[shown],
         estimates.rows["position"][shown],
-        recorded_attitude(result)[shown],
+        result.record.attitude[shown],
         estimates.airborne[shown],
         rotors=estimates.rotors,
         paths=paths,
     )
-
-
-def recorded_attitude(result: Replay) -> Array:
-    """A quaternion for each tick."""
-    times, attitude = result.estimates.times, result.flight.attitude
-    if attitude is None:
-        return np.full((len(times), 4), np.nan)
-    nearest = times.clip(*attitude.times[[0, -1]])  # a log's streams do not begin together
-    usable = attitude.covers(nearest) & (abs(nearest - times) < attitude.longest_step)
-    return where(usable, attitude.at(times))
 
 
 def _clock(result: Replay) -> Array:
@@ -96,6 +86,6 @@ def _mishaps(result: Replay) -> Iterator[Event]:
                 )
                 time = float(resets.times[index] - origin)
                 yield Event(time, Kind.SETBACK, "Estimator reset", detail)
-    over = upset(recorded_attitude(result)) & np.logical_or.accumulate(result.estimates.airborne)
+    over = upset(result.record.attitude) & np.logical_or.accumulate(result.estimates.airborne)
     for start, end in _spans(_clock(result), over):
         yield Event(start, Kind.ALARM, "On its side or back", "A crash, or a flip.", end)

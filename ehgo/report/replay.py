@@ -1,11 +1,11 @@
 """A replay in words, and as an HTML page."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ehgo.analysis.checks.replayed import replay_findings
-from ehgo.analysis.finding import Finding, add_findings
+from ehgo.analysis.finding import Finding
 from ehgo.analysis.known import Known
 from ehgo.analysis.replay.estimates import Estimates
 from ehgo.analysis.replay.run import Replay
@@ -13,6 +13,7 @@ from ehgo.analysis.rows import angles, where
 from ehgo.analysis.timeline.flight import flight_timeline
 from ehgo.formats.recording import Series
 from ehgo.formats.table import Array
+from ehgo.report.analysis import add_analysis, add_landings
 from ehgo.report.flight_plots import BODY_AXES, WORLD_AXES, FlightPlots, plot_accelerometer
 from ehgo.report.page import MAX_POINTS, Page
 from ehgo.report.playback import add_playback, flight_scene
@@ -64,12 +65,13 @@ def write_replay_report(
     window: tuple[float, float] | None = None,
     findings: list[Finding] | None = None,
 ) -> None:
-    """`window` limits the plots to a span of their times. Pass `findings` if they are at hand."""
+    """`window` limits the plots to a span of their times. `findings` replace the analysis's."""
     origin = result.estimates.origin
     clock = f"Time (s) after {origin:.2f}" if origin else "Log time (s)"
     page = Page(f"Replay of {result.flight.path.name}", result.flight.source, clock=clock)
     page.verdict(*verdict(result))
     page.figures(headline_figures(result))
+    add_landings(page, result.analysis)
     first, last = result.estimates.times[[0, -1]] - origin
     span = (max(first, window[0]), min(last, window[1])) if window else None
     known = Known(result.log) if result.log else None
@@ -78,13 +80,7 @@ def write_replay_report(
     else:
         timeline = recorded_timeline(result, span or (first, last))
     page.timeline(timeline)
-    findings = replay_findings(result) if findings is None else findings
-    # Our own flight's findings know what is ordinary for a lab. The replay's remarks do not.
-    remarks = [finding.text for finding in result.findings] if known else []
-    add_findings(page, [finding for finding in findings if finding.text not in remarks])
-    if remarks:
-        page.heading("Also noticed", "Some of this is ordinary.")
-        page.items(remarks)
+    add_analysis(page, replace(result.analysis, findings=findings or result.analysis.findings))
     if result.estimates.limits:
         page.heading("What this data cannot support")
         page.items(result.estimates.limits)

@@ -32,6 +32,7 @@ COMMANDS = {
     "fly": f"CONFIG --script {RUN}",
     "rig": f"SCENARIO --px4 --output --link --target --start {FILE} --fault --set --seed --out "
     "--json --params --param --firmware --pilot --flights",
+    "apply": "LOG CONFIG --json",
     "undo": "FILES --connection --set --json",
     "replay": f"LOG --csv --plot {READING}",
     "identify": f"LOG --mass {READING}",

@@ -9,7 +9,7 @@ from replay import made
 from report.flown import HOVER, known, real
 from scipy.spatial.transform import Rotation
 
-from ehgo.analysis.checks.flight import flight_findings
+from ehgo.analysis.run import KINDS, flight_findings
 from ehgo.analysis.checks.oscillation import swingings
 from ehgo.analysis.known import Known
 from ehgo.config.explain import sections
@@ -175,9 +175,7 @@ def test_another_controllers_log_gets_findings_with_remedies(tmp_path, ehgo_inli
 
 
 def test_the_manual_lists_every_kind():
-    root = Path(__file__).parents[2]
-    code = "".join(path.read_text("utf-8") for path in (root / "ehgo/analysis/checks").glob("*.py"))
-    kinds = set(re.findall(r'(?:Finding|Reason\.\w+: )\(\s*"([a-z-]+)"', code))
+    root, kinds = Path(__file__).parents[2], KINDS
     manual = (root / "docs/guides/reports.md").read_text("utf-8")
     assert len(kinds) > 15
     assert [kind for kind in kinds if f"`{kind}`" not in manual] == []

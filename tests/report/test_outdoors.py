@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from ehgo.analysis.checks.flight import flight_findings
+from ehgo.analysis.run import flight_findings
 from ehgo.analysis.timeline.flight import flight_timeline
 from ehgo.report.flight import write_flight_report
 from tests.report.flown import embedded, known, real

@@ -1,1 +1,1 @@
-"""What to change after a flight, judged only on what a real flight records."""
+"""What to look for in a flight. `run.py` puts the checks in order, causes before their effects."""

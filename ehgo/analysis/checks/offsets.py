@@ -11,7 +11,9 @@ import numpy as np
 from ehgo.analysis.finding import Finding
 from ehgo.analysis.known import Known
 from ehgo.analysis.measures.attitudes import disagreement
+from ehgo.analysis.record import FlightRecord
 from ehgo.analysis.signals import rotations, runs, smoothed
+from ehgo.analysis.words import signed
 from ehgo.formats.recording import is_rotation
 from firmware_core.records import DT, Cause, Phase
 
@@ -25,7 +27,9 @@ _WANDER_BANDWIDTH = 2.0  # rad/s; anything quicker is noise or delay
 _WANDERS = 2.5  # standard deviations of this flight's wander, which may pass for an offset
 
 
-def offsets(known: Known) -> Iterator[Finding | None]:
+def offsets(record: FlightRecord) -> Iterator[Finding | None]:
+    if (known := record.own) is None:
+        return
     floor = _floor_error(known)
     if abs(floor) > _HEIGHT_SLACK:
         yield Finding(
@@ -34,12 +38,12 @@ def offsets(known: Known) -> Iterator[Finding | None]:
             "Unless it stood on something, measure vehicle.leg_height and the third number of "
             "mocap.vehicle_offset again, and check that the cameras' origin is on the floor.",
         )
-    yield _pad_height(known, floor)
     yield _mounting(known)
+    yield _pad_height(known, floor, record.went_well)
 
 
 def _height(metres: float) -> str:
-    return f"{100 * abs(metres):.1f} cm {'above' if metres > 0 else 'below'}"
+    return signed(metres, "above", "below")
 
 
 def _floor_error(known: Known) -> float:
@@ -79,7 +83,7 @@ def _resting_height(known: Known) -> float | None:
     return None
 
 
-def _pad_height(known: Known, floor: float) -> Finding | None:
+def _pad_height(known: Known, floor: float, went_well: bool) -> Finding | None:
     """Less what the floor has shown to be the aircraft's own error."""
     seen = known.inputs["has_target"]
     if (height := _resting_height(known)) is not None:
@@ -89,14 +93,16 @@ def _pad_height(known: Known, floor: float) -> Finding | None:
         error = float(np.median((known.inputs["target"] - known.truth["target_position"])[seen, 2]))
         text = f"By the simulator's truth, the pad was reported {_height(-error)} its true height."
     else:
-        return _missing_deck(known)
+        return None if went_well else _missing_deck(known)
     if not abs(error) > _HEIGHT_SLACK:
         return None
+    forward, right, down = known.config.mocap.target_offset
     return Finding(
         "offset",
         text,
         f"The pad's surface is {_height(error)} where the config puts it. Add {-error:.3f} to the "
         "third number of mocap.target_offset, which points down.",
+        settings={"mocap.target_offset": [forward, right, round(down - error, 3)]},
     )
 
 

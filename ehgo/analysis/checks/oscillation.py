@@ -7,6 +7,7 @@ import numpy as np
 
 from ehgo.analysis.finding import Finding
 from ehgo.analysis.known import FOLLOWING, Known
+from ehgo.analysis.record import FlightRecord
 from ehgo.analysis.rows import Array, angles, where
 from ehgo.analysis.signals import runs, smoothed
 from ehgo.score import BACKED_OFF
@@ -74,7 +75,22 @@ def described(swinging: Swinging, times: Array) -> str:
     )
 
 
-def oscillation(known: Known) -> Finding | None:
+def oscillation(record: FlightRecord) -> Iterator[Finding | None]:
+    if record.own:
+        yield _of_our_loop(record.own)
+        return
+    found = attitude_swingings(where(record.estimates.airborne, record.attitude))
+    if worst := max(found, key=lambda swinging: swinging.severity, default=None):
+        yield Finding(
+            "oscillation",
+            described(worst, record.times),
+            "Unless the pilot or the mission asked for it, retune the autopilot: above about 2 Hz "
+            "lower its rate loop's gains, and below that its attitude and position gains.",
+        )
+
+
+def _of_our_loop(known: Known) -> Finding | None:
+    """Beyond what its goal calls for."""
     steered = known.aloft & known.has_position
     if known.config.mission.excitation > 0:  # it shakes on purpose while it holds
         steered &= np.isin(known.phase, FOLLOWING)
@@ -107,6 +123,7 @@ def oscillation(known: Known) -> Finding | None:
         "Do not fly near people until it is gone. The usual cause is a delay or an airframe that "
         "differs from the config: mend any other finding, and measure both with ehgo identify. "
         + loop,
+        "stop",
     )
 
 

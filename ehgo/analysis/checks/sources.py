@@ -6,6 +6,7 @@ import numpy as np
 
 from ehgo.analysis.finding import Finding
 from ehgo.analysis.known import Known
+from ehgo.analysis.record import FlightRecord
 from firmware_core.records import Reason
 
 _SKY = "Give the antenna a clear sky, away from the companion and its USB 3 cables."
@@ -32,9 +33,10 @@ def why_uncertain(known: Known) -> str:
     return "A beacon alone needs RTK's fix on both receivers. Check the corrections, or add a tag."
 
 
-def sources(known: Known) -> Iterator[Finding | None]:
-    yield _rejected_tag(known)
-    yield _misplaced_beacon(known)
+def sources(record: FlightRecord) -> Iterator[Finding | None]:
+    if record.own:
+        yield _rejected_tag(record.own)
+        yield _misplaced_beacon(record.own)
 
 
 def _rejected_tag(known: Known) -> Finding | None:
@@ -58,6 +60,7 @@ def _misplaced_beacon(known: Known) -> Finding | None:
     doubt = np.median(np.hypot(inputs["position_accuracy"], inputs["beacon_accuracy"])[seen])
     error, velocity = (known.outputs[name][seen] for name in ("beacon_error", "target_velocity"))
     aside, down = np.median(np.hypot(*error.T[:2])), np.median(error[:, 2])
+    beacon, settings = known.config.beacon, {}
     slack = _EXPLAINED[0] + _EXPLAINED[1] * doubt
     if abs(down) > 2.0 * slack:
         way = "low" if down > 0 else "high"
@@ -65,6 +68,7 @@ def _misplaced_beacon(known: Known) -> Finding | None:
             "beacon",
             f"By the tag, the beacon put the pad {abs(down):.2f} m too {way}.",
             f"Measure beacon.offset again. If it is right, add {down:.2f} to beacon.height_offset.",
+            settings={"beacon.height_offset": round(beacon.height_offset + float(down), 2)},
         )
     if not aside > slack:
         return None
@@ -72,4 +76,7 @@ def _misplaced_beacon(known: Known) -> Finding | None:
     if (moving := speed > _UNDER_WAY).any():
         late = np.median(-(error * velocity)[moving, :2].sum(axis=1) / speed[moving] ** 2)
         remedy += f" If they are right, add {late:.2f} to beacon.delay."
-    return Finding("beacon", f"By the tag, the beacon put the pad {aside:.2f} m off.", remedy)
+        if np.median(abs(late) * speed[moving]) > 0.8 * aside:  # a delay explains all of it
+            settings = {"beacon.delay": round(beacon.delay + float(late), 3)}
+    text = f"By the tag, the beacon put the pad {aside:.2f} m off."
+    return Finding("beacon", text, remedy, settings=settings)

@@ -6,15 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ehgo.analysis.identify.motion import Motion
-from ehgo.analysis.identify.response import (
-    AXES,
-    BLOCKS,
-    DELAY_RANGE,
-    LAG_RANGE,
-    Fit,
-    Response,
-    band_passed,
-)
+from ehgo.analysis.identify.response import AXES, DELAY_RANGE, LAG_RANGE, Fit, Response
+from ehgo.analysis.lags import BLOCKS, band_passed
 from ehgo.analysis.replay.airframe import LEAST_MOTOR_RATE, TYPICAL_TIME_CONSTANT
 from ehgo.formats.recording import Mask
 from ehgo.formats.table import Array
@@ -57,7 +50,7 @@ class Dynamics:
     errors: Fit | None = None
 
     def lag_is_determined(self) -> bool:
-        if self.fit is None or self.errors is None:
+        if self.fit is None or self.errors is None or set(self.refused) == set(AXES):
             return False
         inside = self.fit.lag < 0.95 * LAG_RANGE[1]
         free = (abs(self.fit.delays[:, None] - DELAY_RANGE) > 1e-3).all()

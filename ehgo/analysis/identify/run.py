@@ -10,12 +10,13 @@ import numpy as np
 from pydantic import ValidationError
 
 from ehgo.analysis.identify.fit import Dynamics, Value, fit_dynamics, halves, steady_thrust
-from ehgo.analysis.identify.motion import Motion, motion_of
+from ehgo.analysis.identify.motion import LEAST_FLIGHT, Motion, motion_of
 from ehgo.analysis.identify.response import AXES
 from ehgo.analysis.replay import airframe as guesses
 from ehgo.analysis.replay.mocap import align, split_options
 from ehgo.analysis.replay.own import as_recording
 from ehgo.analysis.replay.settings import stated_airframe
+from ehgo.analysis.signals import runs
 from ehgo.config.load import override
 from ehgo.config.sections.vehicle import Vehicle
 from ehgo.errors import InputError
@@ -26,7 +27,10 @@ from ehgo.formats.recording import Recording
 from ehgo.formats.table import Array
 from ehgo.logs.reader import is_own_log, read_log
 from firmware_core import design
-from firmware_core.records import GRAVITY
+from firmware_core.records import DT, GRAVITY
+
+_OTHER_LOAD = 1.25  # between two flights' thrust over weight; a battery sags by less
+_MOST_THRUST_ERROR = 0.15
 
 
 @dataclass
@@ -52,6 +56,10 @@ class Identified:
     def has_mass(self) -> bool:
         """Without one, only what does not scale with it is fitted, and there is no vehicle."""
         return "mass" in self.given
+
+    @property
+    def has_vehicle(self) -> bool:
+        return "thrust_coefficient" in self.fitted
 
 
 def identify(
@@ -98,8 +106,12 @@ def identify(
     result = Identified(flight, motion, dynamics, vehicle, given, notes)
     force = _take_thrust(result)
     _take_timing(result)
+    scaled = ("thrust_coefficient", *(f"{axis}_effectiveness" for axis in AXES[1:]))
+    if reason := _why_not_one_thrust(result):
+        result.not_excited |= dict.fromkeys(("thrust_to_weight", *scaled), reason)
+        del result.fitted["thrust_coefficient"], result.fitted["thrust_to_weight"]
+        return result
     if not result.has_mass:
-        scaled = ("thrust_coefficient", *(f"{axis}_effectiveness" for axis in AXES[1:]))
         reason = "the log has no mass. Weigh the aircraft, ready to fly, and add --mass KG"
         result.not_excited |= dict.fromkeys(scaled, reason)
         del result.fitted["thrust_coefficient"]
@@ -170,6 +182,26 @@ def _take_thrust(result: Identified) -> float:
     return float(per_kg * vehicle["mass"])
 
 
+def _why_not_one_thrust(result: Identified) -> str:
+    """A load that changes between flights, or within one, leaves no figure that is right."""
+    motion, fitted = result.motion, result.fitted["thrust_to_weight"]
+    drive, count = (result.dynamics.speeds**2).sum(axis=1), motion.shares.shape[1]
+    ratios = [
+        count * motion.lift[flight].sum() / max(drive[flight].sum(), 1e-9) / GRAVITY
+        for flight in runs(motion.usable)
+        if (flight.stop - flight.start) * DT >= LEAST_FLIGHT
+    ]
+    advice = "Identify a log of one flight, with one load"
+    if ratios and max(ratios) > _OTHER_LOAD * min(ratios):
+        return (
+            f"thrust over weight is {min(ratios):.1f} in one stretch and {max(ratios):.1f} in "
+            f"another. {advice}"
+        )
+    if fitted.uncertainty > _MOST_THRUST_ERROR * fitted.value:
+        return f"it varies by {fitted.uncertainty / fitted.value:.0%} over the log. {advice}"
+    return ""
+
+
 def _take_timing(result: Identified) -> None:
     dynamics = result.dynamics
     fit, errors = dynamics.fit, dynamics.errors
@@ -180,12 +212,11 @@ def _take_timing(result: Identified) -> None:
         if dynamics.lag_is_determined():
             result.vehicle["rotor_time_constant"] = float(fit.lag)
             result.fitted["rotor_time_constant"] = Value(fit.lag, errors.lag, "s")
-            result.fitted["delay"] = Value(fit.delays[which], errors.delays[which], "s")
+            result.fitted["delay"] = Value(max(fit.delays[which], 0.0), errors.delays[which], "s")
             return
-        reason = (
-            f"lag and delay add up to about {fit.lag + fit.delays[which]:.2g} s, but the motion "
-            "is too slow or too faint to tell them apart"
-        )
+        reason = "the motion is too slow or too faint to tell lag from delay"
+        if (total := fit.lag + fit.delays[which]) > DT:
+            reason += f", which add up to about {total:.2g} s"
     result.not_excited |= dict.fromkeys(("rotor_time_constant", "delay"), reason)
 
 

@@ -219,7 +219,7 @@ def _keep_what_is_supported(flight: Recording, rotors: Array | None, result: Est
     rows["disturbance"] = signals.smoothed(rows["disturbance"], band)
     if slowest < guesses.LEAST_MOTOR_RATE and np.isfinite(rows["disturbance"]).any():
         limits.append(
-            f"Samples at {slowest:.3g} Hz show only forces that last over {2.0 / band:.1g} s; the "
+            f"Samples at {slowest:.3g} Hz show only forces that last over {2.0 / band:.2g} s; the "
             "rest is smoothed away."
         )
     if motors is None:
@@ -234,7 +234,7 @@ def _keep_what_is_supported(flight: Recording, rotors: Array | None, result: Est
         if min(motors.rate, attitude.rate) < guesses.LEAST_MOTOR_RATE:
             limits.append(
                 f"Motor commands at {motors.rate:.3g} Hz and attitude at {attitude.rate:.3g} Hz "
-                f"show only torques that last over {2.0 / band:.1g} s; the rest is smoothed away."
+                f"show only torques that last over {2.0 / band:.2g} s; the rest is smoothed away."
             )
     if result.mass is None:
         limits.append("The log has no mass: forces are per kg. For N and N m, set vehicle.mass.")

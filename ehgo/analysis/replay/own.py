@@ -8,17 +8,14 @@ import numpy as np
 from ehgo import __version__
 from ehgo.analysis.known import Known
 from ehgo.analysis.replay.estimates import CHUNK, ESTIMATES, FIELDS, Estimates
+from ehgo.analysis.words import counted
 from ehgo.config.build import core_params
 from ehgo.config.schema import Config
 from ehgo.errors import InputError
-from ehgo.formats.recording import Mask, Recording, Series, attitude_series, series
+from ehgo.formats.recording import Recording, Series, attitude_series, series
 from ehgo.logs.flight_log import FlightLog
-from firmware_core.mission.transitions import SPOOL_TIME
-from firmware_core.records import LAW, OUTPUTS, STATE, Phase, Record, new
+from firmware_core.records import LAW, OUTPUTS, STATE, Record, new
 from firmware_core.replay import replay_ticks, shadow_ticks
-
-_NOT_OURS = (Phase.IDLE, Phase.LANDED, Phase.KILLED, Phase.HANDOVER)
-_LIFT_OFF = SPOOL_TIME + 0.3  # s from the command to take off until the feet are clear
 
 
 @dataclass
@@ -81,7 +78,7 @@ def as_logged(log: FlightLog) -> Estimates:
         rows[name] = log.outputs[name]
     _blank_unknown(log, rows)
     inertia = np.array(vehicle.inertia)
-    return Estimates(log.times, rows, _in_air(log), vehicle.mass, inertia, vehicle.rotors)
+    return Estimates(log.times, rows, Known(log).aloft, vehicle.mass, inertia, vehicle.rotors)
 
 
 def _blank_unknown(log: FlightLog, rows: Record) -> None:
@@ -96,13 +93,6 @@ def _blank_unknown(log: FlightLog, rows: Record) -> None:
     for name in FIELDS:
         if not name.startswith("target"):
             rows[name][let_go] = np.nan
-
-
-def _in_air(log: FlightLog) -> Mask:
-    flying = ~np.isin(log.outputs["phase"], _NOT_OURS)
-    rising = log.outputs["phase"] == Phase.TAKEOFF
-    began = np.maximum.accumulate(np.where(rising, -np.inf, log.times))
-    return np.asarray(flying & ~(rising & (log.times - began < _LIFT_OFF)))
 
 
 def as_recording(log: FlightLog, path: Path) -> Recording:
@@ -124,18 +114,18 @@ def as_recording(log: FlightLog, path: Path) -> Recording:
         rotors=vehicle.rotors,
         top_speed=vehicle.rotor_speed_max,
         collective_only=log.config.link.output == "rates",
-        in_air=Series(log.times, _in_air(log)[:, None].astype(float)),
+        in_air=Series(log.times, Known(log).aloft[:, None].astype(float)),
         damage=_damage(log),
     )
 
 
 def _damage(log: FlightLog) -> list[str]:
     last, missed = log.outputs[-1], int(log.inputs["missed_ticks"].clip(0).sum())
-    kinds = ("positions", "attitudes", "targets")
-    rejected = [f"{n} {kind}" for kind in kinds if (n := last[f"rejected_{kind}"])]
+    kinds = ("position", "attitude", "target")
+    rejected = [counted(n, kind) for kind in kinds if (n := last[f"rejected_{kind}s"])]
     return [
         *([f"The guards rejected {' and '.join(rejected)}."] if rejected else []),
-        *([f"The loop missed {missed} ticks."] if missed else []),
+        *([f"The loop missed {counted(missed, 'tick')}."] if missed else []),
         *(
             ["The log has no verdict: it was cut short."]
             if log.info.get("result", 1) is None

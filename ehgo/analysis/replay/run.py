@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ehgo.analysis.finding import Finding
+from ehgo.analysis.record import FlightRecord
 from ehgo.analysis.replay import foreign, own
 from ehgo.analysis.replay.airframe import on_our_throttle_curve
 from ehgo.analysis.replay.estimates import Estimates
-from ehgo.analysis.replay.findings import Finding, findings
 from ehgo.analysis.replay.mocap import Alignment, align, split_options
 from ehgo.analysis.replay.settings import stated_airframe
+from ehgo.analysis.run import Analysis, analyse, analyse_log
 from ehgo.analysis.signals import tick_times
 from ehgo.config.load import override
 from ehgo.formats.detect import read_recording
@@ -32,8 +34,17 @@ class Replay:
     before: Estimates | None = None  # as flown, when settings were changed or the outputs differ
     truth: Estimates | None = None  # a simulated flight's
     changes: Mapping[str, Any] = field(default_factory=dict)
-    findings: list[Finding] = field(default_factory=list)
+    analysis: Analysis = field(default_factory=Analysis)  # of the flight as it was flown
     log: FlightLog | None = None  # our own, for the report's timeline
+
+    @property
+    def findings(self) -> list[Finding]:
+        """With the remarks."""
+        return [*self.analysis.findings, *self.analysis.remarks]
+
+    @property
+    def record(self) -> FlightRecord:
+        return FlightRecord(self.flight, self.estimates)
 
     @property
     def duration(self) -> float:
@@ -83,7 +94,7 @@ def replay(
             better = foreign.estimate(result.alignment.applied_to(flight), stated, times)
             result.estimates = _patched(better, result.estimates)
         result.estimates.notes += stated.notes
-    result.findings = findings(result.flight, result.estimates)
+    result.analysis = analyse_log(result.log) if result.log else analyse(result.record)
     return result
 
 

@@ -68,13 +68,17 @@ def fly(
 
 
 def _wrap_up(result: dict[str, Any], no_report: bool) -> dict[str, Any]:
-    from ehgo.live.debrief import debrief
+    from ehgo.analysis.debrief import debrief
+    from ehgo.analysis.run import Analysis
 
     try:
-        measured = debrief(result["log"])
+        measured = debrief(result["log"], result)
     except Exception as error:  # the flight's result and the session matter more
         measured = None
         say(f"This flight could not be measured: {error}")
     for line in [*live.finding_lines(measured.findings), measured.advice] if measured else []:
         say(line)
-    return live.with_report({**result, "measured": measured and measured.as_json()}, no_report)
+    result = {**result, "measured": measured and measured.as_json()}
+    return live.with_report(
+        result, no_report, measured.analysis if measured else Analysis(failed=True)
+    )

@@ -8,6 +8,7 @@ import typer
 
 from ehgo.cli import live, options
 from ehgo.cli.output import finish
+from ehgo.cli.studies.replay import analysis_of
 from ehgo.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ def init(
     from ehgo.adopt.template import lab_toml, spelled_out, starting_point, with_channels
     from ehgo.config.load import parse_settings
     from ehgo.live.settings import real_settings
+    from ehgo.report.analysis import finding_lines
 
     path, changes = out / config, live.with_output(settings, output)
     changes += [] if mass is None else [f"vehicle.mass={mass}"]
@@ -81,7 +83,9 @@ def init(
             f"Placeholders, which can be simulated but not armed: {', '.join(placeholders)}. "
             "Write your aircraft's, or start again with --from LOG --mass KG."
         )
-    lines += [*notes, *_plan_lines(planned, params, undo)]
+    flown = source is not None and source.flown.hover is not None
+    findings = analysis_of(Path(str(origin)).expanduser()).as_json()["findings"] if flown else []
+    lines += [*notes, *finding_lines(findings or ()), *_plan_lines(planned, params, undo)]
     lines.append(f"Then, with the propellers off: ehgo check {shlex.quote(str(path))} --fix")
     result = {
         "config": path.resolve(),
@@ -91,6 +95,7 @@ def init(
         "origins": {key: " from ".join(how) for key, how in described.origins.items()},
         "placeholders": placeholders,
         "notes": notes,
+        "findings": findings,
     }
     finish(result, lines, as_json)
 

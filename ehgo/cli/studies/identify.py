@@ -38,17 +38,21 @@ def identify(
     from ehgo.analysis.identify import run
     from ehgo.config.load import parse_settings
     from ehgo.report import identify as report
+    from ehgo.report.analysis import finding_lines
     from ehgo.runs import new_run_folder
 
     overrides = parse_settings(settings or []) | ({} if mass is None else {"vehicle.mass": mass})
     result = run.identify(log, overrides, mocap, table)
     for note in result.notes:
         say(note)
+    analysis = replay.analysis_of(log, overrides, mocap, table)
     folder = new_run_folder(out, f"identify-{log.stem}")
-    toml = folder / "vehicle.toml" if result.has_mass else None
+    toml = folder / "vehicle.toml" if result.has_vehicle else None
     if toml:
         toml.write_text(report.vehicle_toml(result), encoding="utf-8")
-    page = None if no_report else write_report(folder, report.write_identify_report, result)
+    page = (
+        None if no_report else write_report(folder, report.write_identify_report, result, analysis)
+    )
 
     summary = {
         "vehicle": result.fitted_vehicle,
@@ -57,6 +61,7 @@ def identify(
         "held_out_r2": {axis: trial.explained for axis, trial in result.dynamics.held_out.items()},
         "held_out_lift_error": result.thrust_drift,
         "assumptions": result.notes,
+        **analysis.as_json(),
         "toml": toml,
         "report": page,
     }
@@ -66,4 +71,5 @@ def identify(
     lines = [f"{headline.upper()}: {detail}"]
     lines += [f"  {label:<30}{value}" for label, value in rows if value]
     lines += [f"- Not fitted, {name}: {reason}" for name, reason in result.not_excited.items()]
+    lines += finding_lines(analysis.as_json()["findings"] or (), log)
     finish(summary, lines, as_json, good)

@@ -1,16 +1,19 @@
 """`ehgo replay`, and the options that describe a log to it and to `ehgo identify`."""
 
-from dataclasses import asdict
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ehgo.cli import options
-from ehgo.cli.output import announce_compiling, finish, say, write_report
+from ehgo.cli.output import analysed, announce_compiling, finish, say, write_report
 from ehgo.errors import InputError
 from ehgo.formats.options import ReadOptions, parse_columns
+
+if TYPE_CHECKING:
+    from ehgo.analysis.run import Analysis
 
 Log = Annotated[
     Path, typer.Argument(help="A .ulg, .tlog or DataFlash log, a ROS bag, a table or a GPX track.")
@@ -34,6 +37,27 @@ def read_options(
     rate: float | None,
 ) -> ReadOptions:
     return ReadOptions(parse_columns(columns or []), units, frame, body, motor_range, rate)
+
+
+def analysis_of(
+    log: Path,
+    overrides: Mapping[str, Any] | None = None,
+    mocap: Path | None = None,
+    table: ReadOptions | None = None,
+) -> "Analysis":
+    """What `ehgo replay` would find, for the other commands that read a log."""
+    from ehgo.analysis.replay import run
+    from ehgo.analysis.run import Analysis, analyse_log
+    from ehgo.logs.reader import is_own_log, read_log
+    from firmware_core.replay import observe_ticks
+
+    def analyse() -> Analysis:
+        if is_own_log(log):
+            return analyse_log(read_log(log))
+        announce_compiling(observe_ticks)
+        return run.replay(log, overrides, mocap, table).analysis
+
+    return analysed(analyse)
 
 
 def replay(
@@ -68,12 +92,12 @@ def replay(
     if csv and csv.exists():
         raise InputError(f"--csv {csv}: that file exists and is left alone. Choose a new name.")
 
-    from ehgo.analysis.checks.replayed import replay_findings
     from ehgo.analysis.replay import run
     from ehgo.analysis.replay.estimates import write_csv
     from ehgo.config.load import parse_settings
     from ehgo.logs.reader import is_own_log
     from ehgo.report import replay as report
+    from ehgo.report.analysis import finding_lines
     from ehgo.runs import new_run_folder
     from firmware_core.replay import observe_ticks, replay_ticks, shadow_ticks
 
@@ -90,10 +114,10 @@ def replay(
     if csv:
         csv.parent.mkdir(parents=True, exist_ok=True)
         write_csv(result.estimates, csv)
-    findings, page = replay_findings(result), None
+    shown, page = result.analysis.as_json(), None
     if not no_report:
         folder = partial(new_run_folder, out, f"replay-{log.stem}")
-        page = write_report(folder, report.write_replay_report, result, plot, findings)
+        page = write_report(folder, report.write_replay_report, result, plot)
 
     difference = result.difference
     summary = {
@@ -105,7 +129,7 @@ def replay(
         "largest_differences": difference.largest if difference else None,
         "velocity_difference_mps": result.velocity_difference,
         "mocap_offset_s": result.alignment.offset if result.alignment else None,
-        "findings": [asdict(finding) for finding in findings],
+        **shown,
         "limits": result.estimates.limits,
         "assumptions": result.notes,
         "csv": csv,
@@ -115,5 +139,7 @@ def replay(
     rows = [*report.headline_figures(result), ("CSV", csv), ("Report", page)]
     lines = [f"{headline.upper()}: {detail}"]
     lines += [f"  {label:<26}{value}" for label, value in rows if value]
-    lines += [f"- {text}" for text in (*(f.text for f in findings), *result.estimates.limits)]
+    lines += finding_lines(shown["findings"], log)
+    lines += [f"- Also noticed, {remark.kind}: {remark.text}" for remark in result.analysis.remarks]
+    lines += [f"- {text}" for text in result.estimates.limits]
     finish(summary, lines, as_json, good)
