@@ -63,6 +63,11 @@ class Output:
         return Reason(self._field("refusal")).name.lower()
 
     @property
+    def hindrance(self) -> str:
+        """Why it could not engage now or, on a surface, take off; or "none"."""
+        return Reason(self._field("hindrance")).name.lower()
+
+    @property
     def failsafe(self) -> str:
         """The gravest failsafe that stands, or "none"."""
         return Reason(self._field("failsafe")).name.lower()
@@ -110,9 +115,8 @@ class Controller:
             inputs[f"has_{name}"].data
             for name in ("trajectory", "battery", "gyro", "accel", "target_attitude")
         )
-        self._baro, self._has_baro, self._range, self._has_range = (
-            inputs[name].data for name in ("baro", "has_baro", "rangefinder", "has_rangefinder")
-        )
+        self._baro, self._range = inputs["baro"], inputs["rangefinder"]
+        self._has_baro, self._has_range = inputs["has_baro"].data, inputs["has_rangefinder"].data
         self._inputs["rangefinder_age"], self._has_status = config.sensors.attitude_delay, False
         self._output_bytes = self._outputs.view(np.uint8).data
 

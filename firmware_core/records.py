@@ -216,6 +216,7 @@ OUTPUTS = layout(
     count("answers"),  # running total of orders obeyed or refused
     count("order"),  # the Command last answered
     count("refusal"),  # the Reason for which it was refused; NONE if it was obeyed
+    count("hindrance"),  # why it could not engage now or, if nobody flies, take off
     count("failsafe"),  # the Reason of the gravest failsafe that stands
     flag("home_is_pad"),  # it has not been seen to leave firm ground
 )

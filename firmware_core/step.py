@@ -38,6 +38,10 @@ def report(params: Record, state: Record, outputs: Record) -> None:
     outputs.phase, outputs.reason = mission.phase, mission.reason
     outputs.go_arounds, outputs.go_around_cause = mission.go_arounds, mission.cause
     outputs.remedy = mission.landing.remedy
+    orders = mission.orders
+    outputs.answers, outputs.order, outputs.refusal = orders.answers, orders.last, orders.refusal
+    outputs.hindrance, outputs.failsafe = orders.hindrance, mission.failsafes.reason
+    outputs.home_is_pad = not (state.estimate.support.has_home or state.estimate.support.parked)
     path = state.reference.path
     place = (goal[0, 0], goal[0, 1], path[0, 2])
     place = add_scaled(place, (goal[1, 0], goal[1, 1], path[1, 2]), -params.command_delay)

@@ -1,12 +1,27 @@
 """The compiled closed loop: sensors, the core, the command link, the world."""
 
+import math
+
+from firmware_core.estimation.standby import ORDER_LIFE
 from firmware_core.jit import kernel
-from firmware_core.records import DT, MAX_ROTORS, Command, Phase, Record, flag, layout, vector
+from firmware_core.mission.phases import is_flying
+from firmware_core.records import (
+    DT,
+    MAX_ROTORS,
+    Command,
+    FlownBy,
+    Phase,
+    Record,
+    flag,
+    layout,
+    vector,
+)
 from firmware_core.script import plan_next_landing, run_script
 from firmware_core.step import step
 from firmware_core.vectors import ZERO, vec
 from sim.faults import Fault, is_active
 from sim.flaws import shaken
+from sim.other_pilot import OTHER_PILOT, next_order, steer, take_controls
 from sim.rate_loop import RATE_LOOP, landing_setpoint, run_rate_loop
 from sim.records import PAST, STEP
 from sim.sensors import remember, sense
@@ -18,11 +33,13 @@ LINK = layout(
     flag("failsafe"),
     "silence",  # s since a command got through
     "grounded_time",
+    "handing_back",  # s until the core's first command arrives, while the other pilot still flies
     vector("command", MAX_ROTORS),  # rotor speeds, or body rates and thrust
     vector("queue", PAST, MAX_ROTORS),
     vector("arriving", MAX_ROTORS),
     vector("rotor_speeds", MAX_ROTORS),
     ("rate_loop", RATE_LOOP),
+    ("pilot", OTHER_PILOT),
 )
 
 FAILSAFE_DELAY = 0.3  # s without commands after which the autopilot acts
@@ -54,10 +71,9 @@ def fly(
         else:
             given = inputs[rows]
             sense(sensors, world, path, given)
-            run_script(script, time, given)
             linked = not is_active(world, Fault.LINK_LOST.value, time)
-            if link.failsafe and linked:
-                given.command = Command.RELEASE.value
+            _operate(script, link, world, time, given)
+            _report_status(link, world, time, linked, given)
             given.missed_ticks, missed = missed, 0
             step(params, state, given, outputs[rows])
             if plan_next_landing(script, time, outputs[rows].phase, outputs[rows].reason):
@@ -67,7 +83,7 @@ def fly(
             times[rows] = time
             write_truth(world, truth[rows])
             rows += 1
-        if link.silence > FAILSAFE_DELAY + 0.5 * DT and world.history.airborne:
+        if _is_cut_off(link) and world.history.airborne and not link.pilot.flying:
             link.failsafe = True
         for _ in range(2):
             _actuate(link, world, sensors.autopilot)
@@ -79,9 +95,69 @@ def fly(
 
 
 @kernel
+def _is_cut_off(link: Record) -> bool:
+    return bool(link.silence > FAILSAFE_DELAY + 0.5 * DT)
+
+
+@kernel
+def _operate(script: Record, link: Record, world: Record, time: float, inputs: Record) -> None:
+    """This tick's order. The mode switch follows `release` and `engage`."""
+    pilot = link.pilot
+    if time >= pilot.takeoff_at:
+        pilot.takeoff_at = math.inf
+        take_controls(pilot, world, _thrust(link, world))
+    order = next_order(pilot, time)
+    # The script waits for a tick on which no other order is given, and until it can engage.
+    waits = order != Command.NONE or (script.engages and not _is_aloft(link, world))
+    issued = script.issued
+    run_script(script, time, inputs)
+    if waits:
+        inputs.command, script.issued = order, issued
+    driven = world.history.airborne and world.history.motors_off_time < 0.0
+    if order == Command.RELEASE and driven and not (pilot.flying or link.failsafe):
+        take_controls(pilot, world, _thrust(link, world))
+    if inputs.command == Command.RELEASE:
+        link.handing_back = pilot.offered = 0.0
+    pilot.offered = ORDER_LIFE if inputs.command == Command.ENGAGE else pilot.offered - DT
+
+
+@kernel
+def _is_aloft(link: Record, world: Record) -> bool:
+    return bool(link.pilot.flown > 0.0 and world.history.airborne and not world.surface.touching)
+
+
+@kernel
+def _thrust(link: Record, world: Record) -> float:
+    squares = 0.0
+    for rotor in range(world.body.rotors):
+        squares += world.motion.rotor_speeds[rotor] ** 2
+    return float(link.rate_loop.thrust_coefficient * squares)
+
+
+@kernel
+def _report_status(link: Record, world: Record, time: float, linked: bool, inputs: Record) -> None:
+    """What the bridge would know of the autopilot."""
+    pilot, flown_by = link.pilot, FlownBy.EHGO.value
+    is_offered = pilot.offered > 0.0 or link.handing_back > 0.0
+    if link.failsafe and linked:
+        flown_by = FlownBy.OTHER.value if link.rates_output else FlownBy.NOBODY.value
+    elif pilot.takeoff_at < math.inf or (pilot.flying and not is_offered):
+        flown_by = FlownBy.OTHER.value if world.history.airborne else FlownBy.NOBODY.value
+    inputs.flown_by, inputs.link_lost = flown_by, _is_cut_off(link)
+    inputs.transmitter_lost = is_active(world, Fault.TRANSMITTER_LOST.value, time)
+    inputs.has_autopilot_thrust = pilot.flying and linked
+    inputs.autopilot_thrust = pilot.thrust if inputs.has_autopilot_thrust else 0.0
+
+
+@kernel
 def _send(link: Record, outputs: Record, first: bool) -> None:
     link.silence = 0.0
-    link.failsafe = link.failsafe or outputs.phase == Phase.HANDOVER
+    pilot = link.pilot
+    if pilot.flying and outputs.phase == Phase.KILLED:
+        pilot.flying = False
+    elif pilot.flying and is_flying(outputs.phase) and link.handing_back == 0.0:
+        link.handing_back, pilot.offered = link.delay + STEP, 0.0
+    link.failsafe = link.failsafe or (outputs.phase == Phase.HANDOVER and not pilot.flying)
     if link.rates_output:
         link.command[0], link.command[1], link.command[2] = vec(outputs.body_rates)
         link.command[3] = outputs.thrust
@@ -104,9 +180,14 @@ def _actuate(link: Record, world: Record, flaws: Record) -> None:
         link.queue[slot, index] = link.command[index]
         value = (1.0 - share) * link.queue[newer, index] + share * link.queue[older, index]
         arriving[index] = 0.0 if link.failsafe else value
-    if link.rates_output:
+    if link.handing_back > 0.0:
+        link.handing_back = max(link.handing_back - STEP, 0.0)
+        link.pilot.flying = link.handing_back > 0.0
+    if link.rates_output or link.pilot.flying:
         rates, thrust = vec(arriving), arriving[3]
-        if link.failsafe:
+        if link.pilot.flying:
+            rates, thrust = steer(link.pilot, world)
+        elif link.failsafe:
             link.grounded_time += STEP if world.surface.touching else 0.0
             rates, thrust = landing_setpoint(link.rate_loop, world.motion)
             thrust = thrust if link.grounded_time < 0.3 else 0.0

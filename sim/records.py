@@ -5,7 +5,7 @@ import numpy as np
 from firmware_core.records import MAX_ROTORS, count, flag, layout, vector
 
 STEP = 0.005  # s; the world advances twice per control tick
-PAST = 64  # steps of truth and of commands kept for delays
+PAST = 128  # steps of truth and of commands kept for delays
 MAX_FAULTS = 32
 
 BODY = layout(

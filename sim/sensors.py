@@ -8,6 +8,7 @@ from firmware_core.vectors import (
     add,
     add_scaled,
     blend,
+    clamp,
     compose,
     norm,
     quat,
@@ -21,7 +22,7 @@ from firmware_core.vectors import (
     turned,
     vec,
 )
-from sim.faults import Fault, fault_age, is_active
+from sim.faults import BACKLOG, BACKLOG_GROWTH, SLOW_CLOCK, Fault, fault_age, is_active
 from sim.flaws import (
     AUTOPILOT_FLAWS,
     CAMERA_FLAWS,
@@ -120,6 +121,7 @@ def _see(sensors: Record, world: Record, path: Record, inputs: Record, time: flo
         arrived = sensors.frames * period >= flaws.held_until
         sensors.frames += 1
     waited = max(time - (sensors.frames - 1) * period, 0.0) if sensors.clock_drift else 0.0
+    waited += clamp(BACKLOG_GROWTH * fault_age(world, Fault.BACKLOG.value, time), 0.0, BACKLOG)
     late = sensors.position_delay + sensors.extra_position_delay + waited
     pad, _, seen = pad_at(path, time - late)
     if world.steps == 0 or not is_active(world, Fault.FROZEN.value, time):
@@ -180,6 +182,8 @@ def _feel(sensors: Record, world: Record, inputs: Record, time: float) -> None:
     store(inputs.attitude, misheaded(sensors.autopilot, turned(attitude, askew)))
     inputs.attitude_age, inputs.battery = sensors.attitude_delay, world.motion.battery
     linked = not is_active(world, Fault.LINK_LOST.value, time)
+    if is_active(world, Fault.SLOW_CLOCK.value, time):  # some of our ticks bring nothing new
+        linked = linked and (SLOW_CLOCK * (time / DT + 0.5)) % 1.0 < SLOW_CLOCK
     inputs.has_attitude = linked and not is_active(world, Fault.ATTITUDE_LOST.value, time)
     inputs.has_battery = linked
     inputs.has_gyro = inputs.has_accel = linked and sensors.imu

@@ -126,7 +126,7 @@ def _rate_rotors(world: Record, time: float) -> float:
         motion.rotor_health[rotor] = body.rotor_strength[rotor]
     if is_active(world, Fault.ROTOR_WEAK.value, time):
         motion.rotor_health[0] *= WEAK_ROTOR_THRUST
-    charge = 1.0 - body.battery_sag * (1.0 - motion.battery)
+    charge = 1.0 - body.battery_sag * (1.0 - motion.battery) if motion.battery > 0.0 else 0.0
     if not body.edge_effect:
         return ground_effect(body, contact.clearance(body, motion, surface, 0.0)) * charge
     for rotor in range(body.rotors):

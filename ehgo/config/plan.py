@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ehgo.config.schema import Config
-from firmware_core.records import Record, new
+from firmware_core.records import Command, Record, new
 from firmware_core.script import SCRIPT
 
 # m. There must be room to tilt, and the drop must be short. A tag is also lost from close by, and
 # a beacon's height is less sure than a camera's.
 _LEDGES = (0.085, 0.28)
+_UNDER_CEILING = 0.8  # share of the fence's height that a return climbs to
 
 
 def fill(record: Record, **values: Any) -> None:
@@ -51,6 +52,7 @@ def fill_plan(plan: Record, config: Config, airborne: bool) -> None:
     mission, fence = config.mission, config.fence
     length, width, height = fence.size or (math.inf,) * 3
     north, east = fence.centre
+    following = Command.HOLD if mission.follow == "nothing" else Command.TRACK
     fill(
         plan,
         **{name: getattr(mission, name) for name in plan.dtype.names if hasattr(mission, name)},
@@ -63,4 +65,6 @@ def fill_plan(plan: Record, config: Config, airborne: bool) -> None:
         fence_low=(north - length / 2, east - width / 2, -height),
         fence_high=(north + length / 2, east + width / 2, 0.0 if fence.size else math.inf),
         starts_airborne=airborne,
+        on_engaging=Command.LAND if mission.land else following,
     )
+    plan["return_height"] = min(mission.return_height, _UNDER_CEILING * height)

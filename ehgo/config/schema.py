@@ -90,6 +90,8 @@ class Config(Section):
             raise ValueError('mission.land needs mission.follow = "target".')
         if self.mission.start_on_deck and self.plant.start[2] < 0:
             raise ValueError("mission.start_on_deck and a plant.start in the air: choose one.")
+        if self.mission.start_on_deck and self.target.kind == "none" and not self.target.file:
+            raise ValueError('mission.start_on_deck needs a target, and target.kind is "none".')
         if self.mission.end > MAX_DURATION:
             raise ValueError(
                 f"so many mission.landings may take over {MAX_DURATION:g} s. Ask for fewer."

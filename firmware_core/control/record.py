@@ -33,6 +33,7 @@ COMMAND = layout(
     flag("saturated"),
     vector("torque_feedback"),  # N m, the smoothed part of the torque
     vector("trim"),  # rad/s^2, the angular disturbance when last in free flight
+    "easing_time",  # s left in which the thrust changes slowly, after taking over in the air
     "holding_time",  # s in the phase HOLD
     ("paper", PAPER),
 )

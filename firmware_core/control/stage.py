@@ -30,6 +30,7 @@ from firmware_core.vectors import (
 
 _MOST_TORQUE = 1e4  # N m
 _LEVELLING = 1.3  # times the gain in flight: about its feet it turns less readily
+_EASING_TIME, _EASING_RATE = 1.0, 3.0  # s, and weights a second
 _LEAST_STEERING = 0.8  # share of the weight whose torque is always on offer
 _GROUNDED_STEERING = 0.35  # the same on a surface, where thrust would cost the feet their grip
 
@@ -39,12 +40,18 @@ def update_command(params: Record, estimate: Record, reference: Record, command:
     if not is_flying(reference.phase):
         _stop(command, reference.phase)
         return
+    command.easing_time = max(command.easing_time - DT, 0.0)
     if command.drive != Drive.FLYING:
+        engaging = command.drive != Drive.GROUNDED and reference.in_transit
+        command.easing_time = _EASING_TIME if engaging else 0.0
         command.thrust = estimate.rotors.thrust
         store(command.torque_feedback, ZERO)
     command.drive = Drive.GROUNDED.value if reference.grounded else Drive.FLYING.value
     command.holding_time = command.holding_time + DT if reference.phase == Phase.HOLD else 0.0
     thrust, torque, rates = _demand(params, estimate, reference, command)
+    if command.easing_time > 0.0 and not reference.grounded:
+        most = _EASING_RATE * DT * params.airframe.mass * GRAVITY
+        thrust = clamp(thrust, command.thrust - most, command.thrust + most)
     store(command.rates, saturate(rates, MAX_TILT_RATE))
     if params.rates_output and estimate.support.lifted:
         torque = _autopilot_torque(params, estimate, vec(command.rates))
@@ -114,7 +121,7 @@ def _autopilot_torque(params: Record, estimate: Record, rates: Vec) -> Vec:
 
 @kernel
 def _stop(command: Record, phase: int) -> None:
-    if phase != Phase.IDLE:
+    if phase != Phase.IDLE or command.drive != Drive.IDLE:
         command.drive = Drive.RELEASED.value if phase == Phase.HANDOVER else Drive.STOPPED.value
     for rotor in range(MAX_ROTORS):
         command.rotor_speeds[rotor] = 0.0

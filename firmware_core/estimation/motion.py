@@ -51,7 +51,7 @@ _BIAS_WANDER = 0.01  # m/s^2 a tick; mostly gravity, seen through an attitude th
 _MOST_BIAS, _MOST_DISTURBANCE, _MOST_TREND = 3.0, 3.0 * GRAVITY, 200.0  # m/s^2, and m/s^3
 _BLIND, _BIAS_MEMORY = 0.4, 4.0  # s
 _MEMORY = 2.5  # s without samples after which the estimate is worth nothing
-_STANDING = 1e3  # spread of the speed of an aircraft on a surface
+_FAST = 10.0  # times the usual spread of an unknown speed, so that a noisy estimate can find it
 _STRONG_WIND = 4.5  # m/s^2 of horizontal disturbance: about 8 m/s of airspeed
 _WIND_MEMORY = 1.0  # s
 _THRUST_MEMORY = 2.5  # s over which the thrust's gain is learnt
@@ -172,9 +172,8 @@ def follow_reset(params: Record, motion: Record, sample: Vec, age: float) -> Non
 
 
 @kernel
-def correct_position(params: Record, motion: Record, sample: Vec, age: float, free: bool) -> None:
+def correct_position(params: Record, motion: Record, sample: Vec, age: float) -> None:
     gate, chain = motion.gate, motion.chain
-    standing = not (gate.started and free)
     verdict, innovation = gates.screen_position(params, motion, sample, age, _MEMORY)
     if verdict == gates.ACCEPT:
         variance = (_ESTIMATOR_NOISE / _NOISE) ** 2 if params.sources.outdoors else 1.0
@@ -183,7 +182,7 @@ def correct_position(params: Record, motion: Record, sample: Vec, age: float, fr
         _bound(chain.x)
     elif verdict == gates.RESTART:
         disturbance = row(chain.x, 2)
-        restart(chain, sample, _STANDING if standing else MOVING)
+        restart(chain, sample, _FAST * MOVING if params.sources.outdoors else MOVING)
         store_row(chain.x, 2, disturbance)
 
 

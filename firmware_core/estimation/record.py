@@ -12,13 +12,22 @@ SUPPORT = layout(
     flag("has_home"),  # that was firm ground
     "clearing",  # s for which a surface may still push on it
     flag("lifted"),
+    flag("on_pad"),  # when it last stood
+    flag("parked"),  # on firm ground, and the autopilot said that nobody flew it
+    # While another flies.
+    "told_thrust",  # N, by the autopilot's account
+    "told_life",  # s for which that still stands
+    "asked",  # s for which an order to engage still stands
 )
+
+FALLBACK = layout(vector("origin"), flag("started"))  # m: ours, in the autopilot's frame
 
 ESTIMATE = layout(
     ("rotors", ROTORS),
     ("turning", TURNING),
     ("failure", FAILURE),
     ("motion", MOTION),
+    ("fallback", FALLBACK),
     ("pad", PAD),
     ("support", SUPPORT),
     ("touch", TOUCH),

@@ -3,7 +3,7 @@
 import math
 
 from firmware_core.jit import kernel
-from firmware_core.layout import GRAVITY, Record
+from firmware_core.layout import Record
 from firmware_core.vectors import ZERO, add_scaled, store
 
 
@@ -32,8 +32,9 @@ def advance_rotors(airframe: Record, rotors: Record, commands: Record) -> None:
 
 
 @kernel
-def assume_hover(airframe: Record, rotors: Record) -> None:
-    """For a flight that begins in the air."""
+def set_thrust(airframe: Record, rotors: Record, thrust: float) -> None:
+    """Spin them for this thrust (N) and no torque, when the core has not been driving them."""
     for rotor in range(airframe.rotors):
-        force = airframe.allocation[rotor, 0] * airframe.mass * GRAVITY
+        force = max(airframe.allocation[rotor, 0] * thrust, 0.0)
         rotors.speeds[rotor] = math.sqrt(force / airframe.thrust_coefficient)
+    rotors.thrust = thrust

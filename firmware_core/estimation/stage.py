@@ -9,15 +9,18 @@ from firmware_core.estimation import attitude, motion
 from firmware_core.estimation.barometer import correct_by_barometer
 from firmware_core.estimation.chain import TREND_LIFE
 from firmware_core.estimation.failure import notice_step
+from firmware_core.estimation.fallback import correct_by_fallbacks
 from firmware_core.estimation.pad.fusion import HEIGHT_RATIO
 from firmware_core.estimation.pad.update import correct_pad, predict_pad
-from firmware_core.estimation.rotors import advance_rotors, assume_hover
+from firmware_core.estimation.rotors import advance_rotors, set_thrust
+from firmware_core.estimation.standby import stand_by
 from firmware_core.estimation.support import notice_lift_off
 from firmware_core.estimation.sway import watch_sway
 from firmware_core.estimation.touch import feel_knock, feel_support, forget_touch
 from firmware_core.jit import kernel, shared_kernel
-from firmware_core.layout import DT, Record
+from firmware_core.layout import DT, GRAVITY, Record
 from firmware_core.model import load_factor
+from firmware_core.records import FlownBy
 from firmware_core.vectors import (
     ZERO,
     add,
@@ -44,20 +47,25 @@ def update_estimate(params: Record, inputs: Record, last: Record, estimate: Reco
     support = estimate.support
     starting = params.plan.starts_airborne and last.drive == Drive.IDLE
     if starting:
-        assume_hover(params.airframe, estimate.rotors)
+        set_thrust(params.airframe, estimate.rotors, params.airframe.mass * GRAVITY)
         support.lifted = support.has_home = True
         support.home[2] = -params.airframe.leg_height
-    elif last.drive == Drive.STOPPED:
+    elif last.drive == Drive.STOPPED and support.asked == 0.0:
         support.lifted = False
-    observe(params, inputs, last, estimate, starting)
+    driven = last.drive == Drive.FLYING or last.drive == Drive.GROUNDED
+    observe(params, inputs, last, estimate, support.lifted and not driven)
+    if driven:
+        support.asked = support.told_life = 0.0
+    elif not starting:
+        stand_by(params, inputs, last.drive, estimate)
     store(support.home, add(vec(support.home), vec(estimate.motion.gate.shift)))
     if not support.lifted:
         forget_touch(estimate.touch)
-        notice_lift_off(params, estimate)
+        notice_lift_off(params, estimate, inputs.flown_by == FlownBy.NOBODY)
         return
     if starting:
         support.home[0], support.home[1], _ = row(estimate.motion.chain.x, 0)
-    feel_support(estimate.touch, estimate.motion, last.drive == Drive.FLYING)
+    feel_support(estimate.touch, estimate.motion, last.drive != Drive.GROUNDED)
     if last.drive == Drive.FLYING and params.plan.excitation == 0.0 and not params.paper_law:
         own = estimate.motion
         watch_sway(
@@ -92,7 +100,8 @@ def _predict(params: Record, drive: int, estimate: Record) -> None:
     before = body_down(quat(turning.attitude))
     load = load_factor(params.airframe, own.thrust_gain * rotors.mean_thrust)
     free = lifted and drive != Drive.GROUNDED
-    attitude.predict_attitude(params, turning, vec(rotors.mean_torque), load, free, pace)
+    steered = free and drive == Drive.FLYING  # another's torque is unknown
+    attitude.predict_attitude(params, turning, vec(rotors.mean_torque), load, steered, pace)
     down = blend(before, body_down(quat(turning.attitude)), 0.5)
     support.clearing = _CLEARING if lifted and not free else max(support.clearing - DT, 0.0)
     if lifted:
@@ -100,7 +109,8 @@ def _predict(params: Record, drive: int, estimate: Record) -> None:
             motion.forget_surface(own, estimate.touch.free_air)
             own.chain.x[1, 2] -= own.shock * DT  # what the surface did is still real
         motion.predict_flight(params, own, rotors.mean_thrust, down, pace)
-        if drive == Drive.FLYING and own.gate.gap <= TREND_LIFE and down[2] > _UPRIGHT:
+        known = drive == Drive.FLYING or (drive == Drive.RELEASED and support.told_life > 0.0)
+        if known and own.gate.gap <= TREND_LIFE and down[2] > _UPRIGHT:
             motion.learn_thrust(params, own, rotors.thrust, down)
     else:
         motion.predict_standing(params, own, rotors.mean_thrust, down)
@@ -126,10 +136,11 @@ def _correct(params: Record, inputs: Record, drive: int, estimate: Record) -> No
         if inputs.position_resets != own.resets:
             own.resets = inputs.position_resets
             motion.follow_reset(params, own, vec(inputs.position), age)
-        motion.correct_position(params, own, vec(inputs.position), age, lifted)
+        motion.correct_position(params, own, vec(inputs.position), age)
         own.height_uncertainty = HEIGHT_RATIO * clamp(inputs.position_accuracy, 0.0, _WORST_FIX)
     elif inputs.has_position:
         own.gate.rejected += 1
+    correct_by_fallbacks(params, inputs, estimate)
     correct_pad(params, estimate, inputs)
     if inputs.has_baro:  # after the pad, which does not creep with it
         correct_by_barometer(own, inputs.baro, lifted)

@@ -1,5 +1,6 @@
 """The vertical part of the path. z points down, so a positive speed sinks."""
 
+from firmware_core.estimation.barometer import ground_uncertainty
 from firmware_core.estimation.motion import roughness
 from firmware_core.guidance.pursuit import COARSE_PACE, closing
 from firmware_core.jit import kernel
@@ -69,7 +70,7 @@ def _wanted_sink(
         return _BLIND_SPEED * (1.0 + 0.1 * mission.overdue), gentle
     aside = norm(horizontal(sub(row(reference.goal, 0), row(path, 0))))
     if mission.phase == Phase.FLOOR_LANDING and aside < _ASIDE:
-        doubt = DEVIATIONS * estimate.motion.height_uncertainty
+        doubt = DEVIATIONS * ground_uncertainty(estimate.motion)
         height = estimate.support.home[2] - path[0, 2] - doubt
         return clamp(0.6 * height, _FLOOR_SPEED, _CLIMB_SPEED), _GENTLE
     gap = (0.0, 0.0, reference.goal[0, 2] - path[0, 2])

@@ -15,6 +15,10 @@ REFERENCE = layout(
     "swell",  # its mean square
     "goal_speed",  # m/s, smoothed
     "haste",  # m/s, the goal's recent top speed
+    vector("transit", 3, 3),  # see transit.py; or where it was going as it met a trajectory
+    flag("in_transit"),
+    "joined",  # s since then
+    "joining_time",
     "heading",  # rad
     "tilt_limit",  # rad
     "thrust_limit",  # share of the weight

@@ -1,11 +1,15 @@
 """Keeping goals inside the fence, and clear of the target."""
 
+import math
+
+from firmware_core.estimation.gate import UNSEEN
 from firmware_core.jit import kernel
 from firmware_core.layout import Record
 from firmware_core.vectors import (
     Vec,
     add_scaled,
     clamp,
+    dot,
     horizontal,
     norm,
     row,
@@ -16,8 +20,16 @@ from firmware_core.vectors import (
 FENCE_MARGIN = 0.25  # m that goals keep from the fence
 _FLOOR_TOLERANCE = 0.15  # m below the fence's floor at which a target is not believed
 _BESIDE_TARGET = 1.2  # m between a floor landing and the target
+_STRAYING = 0.4  # m more for an aircraft that reckons its own position
+_TOO_LATE = 0.05  # m above the deck, below which it no longer steps aside
+_CLEAR_ENOUGH, _FORESIGHT = 0.7, 2.5  # share of that, and s
 _REACTION, _BRAKING = 0.3, 2.5  # s and m/s^2 with which the aircraft stops
 _HYSTERESIS, _OVERRUN = 0.05, 0.12  # m: more margin to start following, and less for a stop
+
+
+@kernel
+def stopping_time(velocity: Vec) -> float:
+    return _REACTION + norm(velocity) / _BRAKING
 
 
 @kernel
@@ -71,16 +83,27 @@ def admits(params: Record, position: Vec, velocity: Vec, rise: float, following:
 
 
 @kernel
-def beside_target(params: Record, pad: Record, spot: Vec) -> Vec:
-    """`spot`, or if the target is under it, the place nearby that is furthest from its path."""
-    target = (pad.chain.x[0, 0], pad.chain.x[0, 1], spot[2])
-    if not pad.gate.started or norm(horizontal(sub(spot, target))) > _BESIDE_TARGET:
+def clear_spot(params: Record, estimate: Record, spot: Vec) -> Vec:
+    """`spot` or, if the target is or will soon be under it, a place nearby to come down on."""
+    pad, own = estimate.pad, estimate.motion
+    wanted = max(_BESIDE_TARGET, params.plan.pad_radius + 3.0 * params.airframe.foot_radius)
+    wanted += _STRAYING * (own.gate.gap > UNSEEN)
+    best, best_room = spot, _room(pad, spot)
+    low = own.chain.x[0, 2] > pad.chain.x[0, 2] - params.airframe.leg_height - _TOO_LATE
+    if not pad.gate.started or low or best_room > _CLEAR_ENOUGH * wanted:
         return spot
-    later = add_scaled(target, row(pad.chain.x, 1), 2.0)
-    best, best_room = spot, 0.0
-    for side in ((1.0, 0.0, 0.0), (-1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, -1.0, 0.0)):
-        place = fenced(params, add_scaled(target, side, _BESIDE_TARGET), FENCE_MARGIN)
-        room = 2.0 * norm(horizontal(sub(place, target))) + norm(horizontal(sub(place, later)))
-        if room > best_room:
-            best, best_room = place, room
+    for eighth in range(8):
+        bearing = 0.25 * math.pi * eighth
+        place = add_scaled(spot, (math.cos(bearing), math.sin(bearing), 0.0), wanted)
+        place = fenced(params, place, FENCE_MARGIN)
+        if _room(pad, place) > best_room:
+            best, best_room = place, _room(pad, place)
     return best
+
+
+@kernel
+def _room(pad: Record, place: Vec) -> float:
+    """The nearest (m) that the target will pass to a place, while the aircraft lands there."""
+    apart, velocity = horizontal(sub(place, row(pad.chain.x, 0))), horizontal(row(pad.chain.x, 1))
+    when = clamp(dot(apart, velocity) / max(dot(velocity, velocity), 1e-9), 0.0, _FORESIGHT)
+    return norm(add_scaled(apart, velocity, -when))

@@ -1,7 +1,7 @@
 """Which phases do what."""
 
 from firmware_core.jit import kernel
-from firmware_core.records import Phase
+from firmware_core.records import Command, Phase
 
 
 @kernel
@@ -14,6 +14,12 @@ def is_flying(phase: int) -> bool:
 @kernel
 def follows_target(phase: int) -> bool:
     return phase == Phase.TRACK or phase == Phase.DESCEND or phase == Phase.GO_AROUND
+
+
+@kernel
+def is_chasing(intent: int) -> bool:
+    """Whether this Command is to go after the pad."""
+    return intent == Command.TRACK or intent == Command.LAND
 
 
 @kernel

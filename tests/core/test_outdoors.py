@@ -146,7 +146,7 @@ def test_a_lost_boat_does_not_mean_landing_in_the_water():
 
 
 def test_a_low_battery_lands_on_the_boat_or_else_at_home():
-    low = FOLLOW | LONG | {"plant.battery_life": 18, "plant.battery_sag": 0.05}
+    low = FOLLOW | LONG | {"plant.battery_life": 90, "plant.battery_sag": 0.05}
     assert fly("boat-gnss", low).score.outcome == "landed"
     assert_came_home(fly("boat-gnss", low, "beacon-lost@12+999"), Reason.LOW_BATTERY)
 

@@ -56,12 +56,12 @@ def test_a_stall_that_ends_in_a_crash_is_told_from_cause_to_effect():
         "Fault injected: stall",
         "The loop stalled",
         "Motors stopped in the air",
-        "Handover",
+        "Motors killed",
         "First contact",
         "End: crashed",
     ]
     assert (events["The loop stalled"].start, events["The loop stalled"].end) == (5.0, 5.5)
-    assert "Cause: the loop stalled" in events["Handover"].detail
+    assert "Cause: the loop stalled" in events["Motors killed"].detail
     figures = dict(flight_figures(simulated("arena", settings).score.as_json()))
     assert re.fullmatch(r"0\.\d\d s before contact", figures["Motors stopped"])
     assert not any("-" in value for value in figures.values())

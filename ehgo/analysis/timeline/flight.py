@@ -36,6 +36,8 @@ _BY_ITSELF: dict[tuple[Phase | None, Phase], str] = {
     (Phase.IDLE, Phase.HOLD): "The flight starts in the air.",
     (Phase.TAKEOFF, Phase.HOLD): "It reached the take-off height.",
     (Phase.TAKEOFF, Phase.TRACK): "It reached the take-off height.",
+    (Phase.HANDOVER, Phase.HOLD): "ehgo has engaged.",
+    (Phase.RETURN, Phase.TRACK): "It is back over the pad.",
     (Phase.WAIT, Phase.TRACK): "There is no more reason to wait.",
     (Phase.GO_AROUND, Phase.TRACK): "It climbs back to try again.",
     (None, Phase.WAIT): "It first climbs above the pad.",
@@ -54,6 +56,9 @@ _FAULTS = {
     "beacon-lost": "The beacon is silent",
     "tag-lost": "The detector finds no tag",
     "estimator-reset": "The estimator's frame jumps, and is then left alone",
+    "backlog": "The cameras fall behind",
+    "slow-clock": "The autopilot's clock runs slow",
+    "transmitter-lost": "The autopilot hears no transmitter",
 }
 _OUTDOOR_FAULTS = {
     "target-lost": "Nothing tells where the pad is",
@@ -114,7 +119,11 @@ def _phase(known: Known, tick: int, breaks: Interruptions) -> Event:
         title = "Landing on the ground"
     if phase == Phase.GO_AROUND:
         parts.append(_why_go_around(known, tick))
-    elif phase == Phase.HANDOVER:
+    elif phase == Phase.RETURN and not reason:
+        title, kind = "Flying back to the pad", Kind.PLANNED
+    elif phase == Phase.HANDOVER and not reason:
+        title, kind = "Standing by while another flies", Kind.PLANNED
+    elif phase == Phase.HANDOVER or (phase == Phase.KILLED and command != Command.KILL):
         parts += _why_handover(known, tick, breaks)
     elif reason:
         parts.append(f"Cause: {reason}.")
@@ -137,12 +146,12 @@ def _why_go_around(known: Known, tick: int) -> str:
 def _why_handover(known: Known, tick: int, breaks: Interruptions) -> list[str]:
     time, reason = known.times[tick], reason_at(known, tick)
     cause = f"Cause: {reason}." if reason else ""
-    if known.outputs["reason"][tick] == Reason.CONTROL_TAKEN:
+    if known.outputs["reason"][tick] in (Reason.CONTROL_TAKEN, Reason.LINK_LOST):
         before = [gap for gap in breaks.events if gap.start < time <= (gap.end or 0) + _AT_ONCE]
         if culprits := [gap.title for gap in before if gap.title in SILENCING]:
             cause = f"Cause: {culprits[0][0].lower()}{culprits[0][1:]}, so {reason}."
     if known.config.link.autopilot_can_fly:
-        return [cause, "From here on ehgo is not flying, and estimates nothing."]
+        return [cause, "From here on ehgo is not flying."]
     return [cause, "With the motors output nobody else can fly it, and the motors are off."]
 
 

@@ -1,14 +1,25 @@
 """Config sections for what to fly, and within which limits."""
 
+import re
 from typing import Literal, Self
 
-from pydantic import PositiveFloat, model_validator
+from pydantic import PositiveFloat, field_validator, model_validator
 
 from ehgo.config.base import Section, derived, key
 from ehgo.config.sections.outdoors import Point
+from firmware_core.records import Command
 
 MAX_DURATION = 7200.0  # s
-_LANDING_TIME, _TURNAROUND, _WAY_BACK = 30.0, 15.0, 90.0  # s
+_LANDING_TIME, _TURNAROUND, _WAY_BACK = 30.0, 15.0, 150.0  # s
+
+
+def parse_order(text: str) -> tuple[float, Command]:
+    """The time (s) and the command of `ORDER@TIME`."""
+    match = re.fullmatch(r"\s*(\w+)\s*@\s*(\d+\.?\d*|\.\d+)\s*", text)
+    names = [command.name.lower() for command in Command if command]
+    if not match or match[1].lower() not in names:
+        raise ValueError(f"order {text!r} is not ORDER@TIME, with one of {', '.join(names)}.")
+    return float(match[2]), Command[match[1].upper()]
 
 
 class Mission(Section):
@@ -24,6 +35,12 @@ class Mission(Section):
         le=MAX_DURATION / 2,
     )
     start_on_deck: bool = key(False, "", "Whether a simulated flight begins on the moving pad.")
+    orders: list[str] = key(
+        [],
+        "",
+        "More orders for `sim`, as `ORDER@TIME`. After `release`, another flies.",
+        max_length=32,
+    )
     track_at: float = key(1.0, "s", "When following is commanded.", ge=0)
     land: bool = key(True, "", "Whether to land on the target.")
     land_at: float = key(10.0, "s", "When the landing is commanded.", ge=0, le=MAX_DURATION - 30)
@@ -32,8 +49,12 @@ class Mission(Section):
     )
     match_heading: bool = key(False, "", "Whether to turn to the deck's heading while following.")
     give_up_after: float = key(
-        30.0, "s", "Outdoors, it flies home after so long without a good fix on the pad.", ge=1
+        30.0, "s", "It lands elsewhere after declining so long or, outdoors, losing the pad.", ge=1
     )
+    return_height: float = key(
+        10.0, "m", "Least height above the pad or home when flying back from afar.", gt=0, le=120
+    )
+    return_speed: float = key(6.0, "m/s", "At which it then closes on it.", ge=0.5, le=20)
     follow: Literal["target", "figure8", "nothing"] = key("target", "", "What `track` follows.")
     figure_size: tuple[PositiveFloat, PositiveFloat] = key(
         (2.5, 1.5), "m", "Width and height of the eight."
@@ -66,6 +87,13 @@ class Mission(Section):
         0.0, "", "Shaking while holding, for `identify`; 1 is normal.", ge=0, le=2
     )
 
+    @field_validator("orders")
+    @classmethod
+    def _check_orders(cls, orders: list[str]) -> list[str]:
+        for order in orders:
+            parse_order(order)
+        return orders
+
     @property
     def end(self) -> float:
         """When a scripted flight runs out (s): each landing gets half a minute or more."""
@@ -88,7 +116,7 @@ class Limits(Section):
     deck_tilt: float = key(
         4.0, "deg", "A deck that rolls is landed on when it is this near level.", ge=0.5, le=30
     )
-    battery_reserve: float = key(0.2, "", "Charge at which it lands.", ge=0, le=0.9)
+    battery_reserve: float = key(0.2, "", "Charge to have left after the way back.", ge=0, le=0.9)
     position_jump: float = key(0.025, "m", "A greater jump between samples is a spike.", gt=0)
     attitude_jump: float = key(15.0, "deg", "The same for attitude.", gt=0, le=180)
 

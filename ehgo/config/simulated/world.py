@@ -11,12 +11,14 @@ from bridge.autopilots.px4_module.wire import LEAD
 from ehgo.config.build import fill
 from ehgo.config.schema import FAULT_KINDS, Config, Fence, Target, parse_fault
 from ehgo.config.sections.hardware import Link
+from ehgo.config.sections.mission import parse_order
 from ehgo.config.simulated.outdoor_sensors import build_beacon, build_detector, build_estimator
 from ehgo.config.simulated.recording import read_recording as read_recording
 from ehgo.config.simulated.recording import recorded_path
 from ehgo.config.simulated.recording import with_recording as with_recording
 from ehgo.errors import InputError
 from firmware_core.records import DT, GRAVITY, MAX_ROTORS, Record, new
+from firmware_core.vectors import rotate
 from sim import targets
 from sim.flaws import AUTOPILOT_FLAWS, CAMERA_FLAWS
 from sim.loop import LINK
@@ -24,7 +26,7 @@ from sim.noise import seed_state
 from sim.records import WORLD
 from sim.sea import Sea, boat_in
 from sim.sensors import SENSORS
-from sim.world import World
+from sim.world import World, deck_attitude
 
 # Fitted to the wind-tunnel drag in Neural-Fly's logs: 3.2, 6.8 and 15.6 N at 4.2, 8.5 and
 # 12.1 m/s. The paper's lighter hexrotor gets those forces undiminished.
@@ -75,8 +77,16 @@ def build_world(config: Config) -> World:
         pad_radius=config.target.pad_radius,
         angles=path[0, [5, 6, 4]],
     )
+    if config.mission.start_on_deck:
+        _stand_on_deck(record, path)
     following_from = min(config.mission.track_at, config.mission.land_at)
-    fill(record["history"], least_upright=1.0, following_upright=1.0, following_from=following_from)
+    fill(
+        record["history"],
+        airborne=starts_airborne(config),
+        least_upright=1.0,
+        following_upright=1.0,
+        following_from=following_from,
+    )
     for index, fault in enumerate(config.faults):
         kind, start, duration = parse_fault(fault)
         record["faults"][index] = (FAULT_KINDS.index(kind), start, start + duration)
@@ -89,6 +99,14 @@ def build_world(config: Config) -> World:
         believed_inertia=vehicle.inertia,
     )
     return World(record, path)
+
+
+def _stand_on_deck(world: Record, path: NDArray[np.float64]) -> None:
+    attitude = deck_attitude((path[0, 5], path[0, 6], path[0, 4]))
+    legs = rotate(attitude, (0.0, 0.0, float(world["body"]["leg_height"])))
+    velocity = (path[min(1, len(path) - 1), :3] - path[0, :3]) / DT
+    fill(world["motion"], position=path[0, :3] - legs, velocity=velocity, attitude=attitude)
+    fill(world["surface"], velocity=velocity, above_deck=np.ones(4))
 
 
 def build_sensors(config: Config) -> Record:
@@ -175,7 +193,26 @@ def build_link(config: Config) -> Record:
         thrust_coefficient=vehicle.thrust_coefficient,
         mixer=vehicle.allocation,
     )
+    _fill_other_pilot(link["pilot"], config)
     return link
+
+
+def _fill_other_pilot(pilot: Record, config: Config) -> None:
+    mission, fence = config.mission, config.fence
+    orders = sorted(map(parse_order, mission.orders), key=lambda order: order[0])
+    takeoff_at = 0.0 if starts_airborne(config) else mission.takeoff_at
+    fill(
+        pilot,
+        orders=np.reshape(orders, (-1, 2)),
+        order_count=len(orders),
+        takeoff_at=math.inf if mission.engage_at is None else takeoff_at,
+        mass=config.vehicle.mass,
+        random=[seed_state(config.seed, 19)],
+    )
+    if fence.size and not config.sources.outdoors:
+        corner = np.multiply(fence.size, (0.5, 0.5, 1.0))
+        centre = np.array([*fence.centre, 0.0])
+        fill(pilot, low=centre - corner, high=centre + corner * (1.0, 1.0, 0.0))
 
 
 def _target_path(config: Config) -> NDArray[np.float64]:

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from ehgo import load_config, simulate
 from ehgo.config.simulated.world import with_recording
-from firmware_core.mission.transitions import COAST
+from firmware_core.mission.hazards import COAST
 from firmware_core.records import Phase
 
 FOLLOW = {"mission.duration": 14}
@@ -118,8 +118,9 @@ def test_a_frozen_autopilot_attitude_gives_way_to_the_cameras():
         tick.inputs["attitude"] = stuck
 
     flight = fly_meddling("track", freeze, FOLLOW)
-    assert phases(flight, 9) == ["track"]
-    assert apart(calm(), flight) < 0.05
+    assert phases(flight, 9, 13) == ["track"]
+    assert apart(calm(), flight, 0, 13) < 0.05
+    assert flight.score.outcome == "landed"  # with no second attitude left, it does not fly on
 
 
 def test_a_parked_target_whose_position_is_rounded_is_not_frozen():

@@ -105,7 +105,7 @@ def test_after_two_seconds_rates_hands_over_and_never_takes_control_back():
 def test_after_two_seconds_motors_descends_level_and_gently(height, imu):
     for seed in range(4):
         overrides = HOVER | {"mission.takeoff_height": height, "seed": seed, "sensors.imu": imu}
-        flight = fly("arena", overrides, "vehicle-lost@7+60")
+        flight = fly("arena", overrides | {"target.kind": "none"}, "vehicle-lost@7+60")
         assert 1.95 <= entered(flight, "blind_descent") - 7 <= 2.05
         assert flight.score.touchdown_time_s is not None
         assert tilts(flight)[during(flight, 7, flight.score.touchdown_time_s)].max() < 8
