@@ -8,7 +8,7 @@ import numpy as np
 from ehgo.config.build import core_params, script
 from ehgo.config.schema import Config
 from ehgo.config.simulated.world import build_link, build_sensors, build_world, starts_airborne
-from ehgo.logs.flight_log import FlightLog
+from ehgo.logs.flight_log import STALL_FIELDS, STALL_TOPIC, FlightLog
 from ehgo.score import Score, score_flight
 from firmware_core.records import DT, INPUTS, OUTPUTS, STATE, Record, new
 from sim.loop import fly
@@ -42,4 +42,9 @@ def simulate(config: Config, seconds: float | None = None) -> Flight:
     )
     times, inputs, outputs, truth = (column[:rows] for column in columns)
     log = FlightLog(config, "sim", times, inputs, outputs, truth, airborne=airborne)
+    if len(stalled := rows + np.flatnonzero(columns[0][rows:])[::-1]):
+        unlogged = np.zeros(len(stalled), [("time", float), *STALL_FIELDS.descr])
+        for name in unlogged.dtype.names or ():
+            unlogged[name] = (columns[0] if name == "time" else columns[-1][name])[stalled]
+        log.topics[STALL_TOPIC] = unlogged
     return Flight(log, score_flight(log, world.record), world.record)

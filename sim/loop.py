@@ -60,7 +60,10 @@ def fly(
     outputs: Record,
     truth: Record,
 ) -> int:
-    """Fly for at most `len(times)` ticks, filling a row for each. Returns the rows filled."""
+    """Fly for at most `len(times)` ticks, filling a row for each. Returns the rows filled.
+
+    A stalled tick fills only `times` and `truth`, from their far end backward.
+    """
     rows, missed, restart = 0, 0, -_REST
     remember(sensors, world)
     for tick in range(len(times)):
@@ -68,6 +71,9 @@ def fly(
         link.silence += DT
         if is_active(world, Fault.STALL.value, time):
             missed += 1
+            spare = len(times) - 1 - (tick - rows)
+            times[spare] = time
+            write_truth(world, truth[spare])
         else:
             given = inputs[rows]
             sense(sensors, world, path, given)

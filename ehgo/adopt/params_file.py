@@ -51,7 +51,13 @@ def read_params(path: Path) -> ParamsFile:
         value = _number(text, kind, f"{path}, line {number}: {name}")
         if int(component) == _AUTOPILOT and math.isfinite(value):
             systems.add(int(system))
-            if values.setdefault(name.upper(), value) != value or len(systems) > 1:
+            if len(systems) > 1:
+                raise InputError(
+                    f"{path}, line {number}: {name} is vehicle {system}'s, and the lines before it "
+                    f"are vehicle {min(systems - {int(system)})}'s. Correct the first number on "
+                    "that line, or save one aircraft's parameters again."
+                )
+            if values.setdefault(name.upper(), value) != value:
                 raise InputError(
                     f"{path}, line {number}: {name} is given twice. Use one aircraft's."
                 )

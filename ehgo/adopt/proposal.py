@@ -28,7 +28,7 @@ def plan(settings: Settings, source: Source | None, notes: list[str]) -> Plan:
     if source is None:
         rates = replace(settings, autopilot=replace(settings.autopilot, output="rates"))
         needed = {need.name: need.value for need in requirements(rates)}
-        return Plan([], {name: needed[name] for name in _HARMLESS} | port)
+        return Plan([], {name: needed[name] for name in _HARMLESS if name in needed} | port)
     for finding in obstacles(settings, actual, source.firmware):
         # With `rates`, each change is good by itself, and `check` finds what a file lacks.
         if settings.autopilot.output == "motors" or finding.check == "firmware":

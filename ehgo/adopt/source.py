@@ -37,6 +37,18 @@ class Source:
 
 def read_source(text: str, config: Config) -> Source:
     """`config` says how to talk to an autopilot, and which output it is wanted for."""
+    source = _read(text, config)
+    signs = [name for name in source.parameters if name.startswith(("SIM_GZ", "SIM_BAT"))]
+    signs += ["SYS_HITL"] * (source.parameters.get("SYS_HITL", 0) > 0)
+    if signs:
+        source.notes.append(
+            f"These parameters are a simulator's ({signs[0]} is set), so its geometry, pins and "
+            "gains may not be your aircraft's. For a real flight, adopt the real one."
+        )
+    return source
+
+
+def _read(text: str, config: Config) -> Source:
     path = Path(text).expanduser()
     is_port = path.exists() and stat.S_ISCHR(path.stat().st_mode)
     if is_port or (_CONNECTION.fullmatch(text) and not path.is_file()):

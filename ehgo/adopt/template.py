@@ -32,20 +32,38 @@ _SECTIONS = {
         "Test the axes with `ehgo check --tilt`. The floor must be at height 0.",
         "system address sender vehicle target axes body_axes vehicle_offset target_offset",
     ),
+    "sources": ("Where the aircraft's position comes from, and the pad's.", "aircraft pad"),
+    "gnss": ("", "kind"),
+    "beacon": ("On the vehicle. Measure its offset.", "system_id connection offset delay"),
+    "tag": (
+        "Measure the camera's offset.",
+        "system_id connection camera_offset delay range search_height",
+    ),
     "sensors": ("", "position_delay"),
-    "fence": ("Keep it inside the cameras' view, and clear of the nets.", "size centre"),
+    "fence": (
+        "Indoors, keep it inside the cameras' view and clear of the nets. Outdoors it travels "
+        "with the pad.",
+        "size centre",
+    ),
     "limits": ("", "tilt battery_reserve"),
     "mission": (
         "The times are for `ehgo fly --script`.",
         "takeoff_height approach_height approach_speed takeoff_at track_at land land_at",
     ),
-    "target": ("Measure the pad. Its `kind` is only for simulation.", "pad_radius kind"),
+    "target": (
+        'Measure the pad. Its `kind` is only for simulation, where "still" parks it.',
+        "pad_radius kind",
+    ),
     "plant": ("Only `ehgo sim`, `sitl` and `rig` read this section.", "start"),
 }
 _STARTING_POINT = {"link.output": "rates", "autopilot.connection": "/dev/ttyAMA0,921600"}
+# A scenario lends its simulated flaws. What it tells the controller of its own devices is reset.
+_OWN_DEVICES = ("sensors.position_noise", "link.rate_loop_gain", "link.rate_loop_damping",
+                "beacon.offset")  # fmt: skip
 _EXAMPLES = {
     "throttle_curve": "[[0, 0], [350, 0.5], [640.4, 1]]",
     "signing_key_file": '"~/ehgo.key"',
+    "connection": '"/dev/ttyUSB0,57600"',
     "sender": '"192.168.1.10"',
 }
 
@@ -61,10 +79,19 @@ def spelled_out(changes: Mapping[str, Any], *, keep_layout: bool) -> dict[str, A
 
 
 def starting_point(changes: Mapping[str, Any]) -> Config:
-    """The `arena` scenario as a real lab would fly it, but with the aircraft left as it is."""
+    """A scenario as a real lab would fly it, but with the aircraft left as it is."""
     of_aircraft = ("vehicle", "autopilot.channels", "autopilot.throttle_curve")
     others = {key: value for key, value in changes.items() if not key.startswith(of_aircraft)}
-    return load_config("arena", {**_STARTING_POINT, **others})
+    asked, plain = load_config("arena", others), to_table(load_config("arena"))
+    keys = {key: plain[key.split(".")[0]][key.split(".")[1]] for key in _OWN_DEVICES}
+    if asked.sources.outdoors:
+        keys["sources"] = asked.sources.model_dump()
+        keys["gnss.kind"] = "plain" if asked.sources.tag else "rtk"  # a beacon alone needs it
+    return load_config(_scenario(asked), {**_STARTING_POINT, **keys, **others})
+
+
+def _scenario(config: Config) -> str:
+    return "rover-tag" if config.sources.outdoors else "lab"
 
 
 def with_channels(config: Config) -> Config:
@@ -74,15 +101,22 @@ def with_channels(config: Config) -> Config:
 
 def lab_toml(config: Config, origins: Mapping[str, tuple[str, str]] = {}) -> str:
     """`origins` say, by key, how its value was found and from what."""
-    table, inherited = to_table(config), to_table(load_config("arena"))
+    table, inherited = to_table(config), to_table(load_config(_scenario(config)))
     lines = ["# A lab for ehgo. docs/reference/configuration.md lists every key.", "format = 1"]
-    lines += ['extends = "arena"']
+    lines += [f'extends = "{_scenario(config)}"  # for its flaws, when this is simulated']
+    sources = config.sources
+    used = {
+        "mocap": not sources.outdoors,
+        "sources": sources.pad != "mocap",
+        "gnss": sources.outdoors,
+    }
+    used |= {"beacon": sources.beacon, "tag": sources.tag}
     lines += [
         _entry(name, table[name]) for name in ("name", "seed") if table[name] != inherited[name]
     ]
     others = [name for name, keys in table.items() if isinstance(keys, dict)]
     for name in dict.fromkeys([*_SECTIONS, *others]):
-        about, shown = _SECTIONS.get(name, ("", ""))
+        about, shown = _SECTIONS.get(name, ("", "")) if used.get(name, True) else ("", "")
         changed = [key for key, value in table[name].items() if inherited[name].get(key) != value]
         keys = dict.fromkeys([*shown.split(), *changed])
         lines += ["", *_comment(about), f"[{name}]"] if keys else []

@@ -92,6 +92,15 @@ class Known:
     def since_perched(self) -> Mask:
         return np.logical_or.accumulate(self.perched)
 
+    @cached_property
+    def on_path(self) -> Mask:
+        """Where it was following a known trajectory, and not the pad."""
+        return np.asarray(self.inputs["has_trajectory"] & (self.phase == Phase.TRACK))
+
+    @cached_property
+    def uses_pad(self) -> bool:
+        return bool(not self.on_path.any() or (self.phase == Phase.DESCEND).any())
+
     def supports(self, name: str) -> Mask:
         """Where one of the core's outputs means something."""
         if name.startswith("target"):

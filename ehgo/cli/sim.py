@@ -32,7 +32,7 @@ def sim(
     announce_compiling(fly)
     flight = simulate(config)
     for fault in config.faults:
-        if parse_fault(fault)[1] >= (ended := flight.log.times.max(initial=0.0)) > 0:
+        if parse_fault(fault)[1] >= (ended := flight.log.end) > 0:
             say(f"The fault {fault} never began: the flight ended at {ended:.2f} s.")
     result = about_flight(config, flight.score.as_json())
     analysis = analysed(lambda: analyse_log(flight.log, result))

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -160,6 +161,10 @@ def _read_table(path: Path) -> Table:
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
+        if twice := re.match(r"Cannot declare \('(\w+)',\) twice (.*)", str(error)):
+            raise InputError(
+                f"{path}: [{twice[1]}] is there twice {twice[2]}. Move its keys into the first."
+            ) from error
         raise InputError(
             f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
             "point, and paths forward slashes."

@@ -11,6 +11,10 @@ from firmware_core.records import Record
 
 LOG_FORMAT = 1
 INPUTS_TOPIC, OUTPUTS_TOPIC, TRUTH_TOPIC = "ehgo_inputs", "ehgo_outputs", "ehgo_truth"
+STALL_TOPIC = "ehgo_truth_in_stalls"  # of a simulation, on the ticks that the loop missed
+STALL_FIELDS = np.dtype(
+    [("position", "f8", (3,)), ("target_position", "f8", (3,)), ("attitude", "f4", (4,))]
+)
 
 
 @dataclass
@@ -27,3 +31,9 @@ class FlightLog:
     topics: dict[str, Record] = field(default_factory=dict)  # others, each with a `time` column
     info: dict[str, Any] = field(default_factory=dict)  # release, machine, result
     params: Record | None = None  # the core's constants as flown, when read from a file
+
+    @property
+    def end(self) -> float:
+        """Seconds at the last tick, even if the loop had stalled by then."""
+        stalled = self.topics[STALL_TOPIC]["time"] if STALL_TOPIC in self.topics else self.times
+        return float(max(self.times.max(initial=0.0), stalled.max(initial=0.0)))

@@ -19,7 +19,15 @@ from ehgo.config.build import core_params
 from ehgo.config.load import to_toml, unset_keys
 from ehgo.config.schema import Config
 from ehgo.errors import InputError
-from ehgo.logs.flight_log import INPUTS_TOPIC, LOG_FORMAT, OUTPUTS_TOPIC, TRUTH_TOPIC, FlightLog
+from ehgo.logs.flight_log import (
+    INPUTS_TOPIC,
+    LOG_FORMAT,
+    OUTPUTS_TOPIC,
+    STALL_FIELDS,
+    STALL_TOPIC,
+    TRUTH_TOPIC,
+    FlightLog,
+)
 from ehgo.logs.spool import Spool
 from firmware_core.records import INPUTS, LAW, OUTPUTS, Record
 
@@ -127,6 +135,8 @@ def write_log(path: Path, flight: FlightLog, result: Mapping[str, Any] | None = 
     topics = {}
     if flight.truth is not None:
         columns[TRUTH_TOPIC], topics[TRUTH_TOPIC] = flight.truth, flight.truth.dtype
+    if (stalls := flight.topics.get(STALL_TOPIC)) is not None:
+        topics[STALL_TOPIC] = STALL_FIELDS
     try:
         with path.open("xb") as stream:
             writer = LogWriter(
@@ -137,6 +147,8 @@ def write_log(path: Path, flight: FlightLog, result: Mapping[str, Any] | None = 
                 writer.write(
                     flight.times[part], {name: rows[part] for name, rows in columns.items()}
                 )
+            if stalls is not None:
+                writer.write(stalls["time"], {STALL_TOPIC: stalls[list(STALL_FIELDS.names or ())]})
             if result is not None:
                 writer.write_result(result)
     except OSError as error:

@@ -46,9 +46,12 @@ class FlightPlots:
         plots.section("Approach", "Each line of the grid is ten times the one below it.")
         names = ("distance from the pad's centre", "height of the feet above it")
         distances = self._signals(np.c_[aside, height].clip(0.1), names)
-        plots.plot(distances, "cm", yaxis={"type": "log", "dtick": 1})
+        plots.plot(distances if known.uses_pad else [], "cm", yaxis={"type": "log", "dtick": 1})
         if known.outdoors:  # the reference is in the estimator's frame, and the truth is not
             position = known.estimate("position")
+        path = where(known.on_path, known.inputs["trajectory"][:, 0])
+        plots.section("Tracking error", "From the trajectory, once it has been told to follow it.")
+        plots.plot(self._signals(100 * (position - path), WORLD_AXES), "cm")
         plots.section("Errors", "From the reference, which is where the controller wants it to be.")
         plots.plot(self._signals(100 * (position - known.estimate("reference")), WORLD_AXES), "cm")
 
@@ -81,24 +84,31 @@ class FlightPlots:
     def position(self) -> None:
         known, upward, axes = self._known, (1, 1, -1), ("north", "east", "height")
         source = "estimator" if known.outdoors else "cameras"
+        goal, places = self._goal("target_position", 0)
         self._plots.section(
             "Position",
-            "The controller's estimates, with the pad's dashed. Where it has none, thin lines are "
-            f"what the {source} sent.",
+            f"The controller's estimates, with the {goal}'s dashed. Where it has none, thin lines "
+            f"are what the {source} sent.",
         )
         measured = where(~known.has_position, known.sample("position"))
         signals = self._signals(known.estimate("position") * upward, axes)
         signals += self._signals(measured * upward, axes, f", {source}", width=_THIN)
-        pad = known.estimate("target_position") * upward
-        self._plots.plot(signals + self._signals(pad, axes, ", pad", dash="dash"), "m")
+        signals += self._signals(places * upward, axes, f", {goal}", dash="dash")
+        self._plots.plot(signals, "m")
+
+    def _goal(self, estimate: str, derivative: int) -> tuple[str, Array]:
+        """What it followed, and that one's position or velocity."""
+        known = self._known
+        if known.uses_pad:
+            return "pad", known.estimate(estimate)
+        return "trajectory", where(known.on_path, known.inputs["trajectory"][:, derivative])
 
     def velocity(self) -> None:
         known = self._known
-        self._plots.section("Velocity", f"The estimates, with the pad's dashed.{self._dotted}")
+        goal, speeds = self._goal("target_velocity", 1)
+        self._plots.section("Velocity", f"The estimates, with the {goal}'s dashed.{self._dotted}")
         signals = self._signals(known.estimate("velocity"), WORLD_AXES)
-        signals += self._signals(
-            known.estimate("target_velocity"), WORLD_AXES, ", pad", dash="dash"
-        )
+        signals += self._signals(speeds, WORLD_AXES, f", {goal}", dash="dash")
         if known.truth is not None:
             signals += self._signals(known.truth["velocity"], WORLD_AXES, ", true", dash="dot")
         self._plots.plot(signals, "m/s")

@@ -140,7 +140,12 @@ class Page:
             "height": height,
             "colorway": COLOURS,
             "margin": {"l": 70, "r": 20, "t": 30 + marks, "b": 45},
-            "legend": {"orientation": "h", "y": 1.02 + marks / (height - 110), "yanchor": "bottom"},
+            "legend": {
+                "orientation": "h",
+                "y": 1.0 + (marks + 2) / (height - 75 - marks),
+                "yanchor": "bottom",
+                "maxheight": 1000,  # px, so that it never scrolls
+            },
             "font": {"family": "system-ui, sans-serif"},
         }
         data = [
@@ -159,9 +164,9 @@ class Page:
             raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(path))
         library = resources.files("plotly").joinpath("package_data/plotly.min.js")
         assets = resources.files("ehgo.report").joinpath("assets")
-        style, playback, plots = (
+        style, theme, playback, plots = (
             assets.joinpath(name).read_text("utf-8")
-            for name in ("page.css", "playback.js", "plots.js")
+            for name in ("page.css", "theme.js", "playback.js", "plots.js")
         )
         marks = _data('id="marks"', self._timeline.marks())
         text = (
@@ -170,7 +175,7 @@ class Page:
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
             f'<link rel="icon" href="data:,"><title>{_escape(self._title)}</title>'
             f"<style>{style}</style></head><body>{''.join(self._parts)}{marks}"
-            f"<script>{playback}</script><script>{library.read_text('utf-8')}</script>"
+            f"<script>{theme}{playback}</script><script>{library.read_text('utf-8')}</script>"
             f"<script>{plots}</script></body></html>"
         )
         partial = path.with_name(f".{path.name}.{os.getpid()}.partial")

@@ -10,7 +10,10 @@ from ehgo.analysis.rows import Array, Mask, broken, where
 from ehgo.config.schema import Config
 from ehgo.config.sections.vehicle import Vehicle
 from ehgo.formats.recording import is_rotation, unflipped
+from ehgo.logs.flight_log import STALL_TOPIC
 from ehgo.report.page import Page
+from firmware_core.records import Record
+from sim.loop import FAILSAFE_DELAY
 
 MAX_FRAMES = 8000
 _FAR = 1e7  # m; a position beyond this is a damaged sample
@@ -28,15 +31,26 @@ def add_playback(page: Page, scene: Mapping[str, Any] | None) -> None:
 
 def flight_scene(known: Known, shown: slice = slice(None)) -> dict[str, Any] | None:
     """One of our own flights, over the ticks `shown`."""
-    spinning = (known.outputs["thrust"] > 0) | (known.let_go & known.config.link.autopilot_can_fly)
+    can_fly, unlogged = known.config.link.autopilot_can_fly, known.flight.topics.get(STALL_TOPIC)
+    rows = {
+        "time": known.times,
+        "spinning": (known.outputs["thrust"] > 0) | (known.let_go & can_fly),
+        "deck": known.sample("target_attitude"),
+        "path": where(known.on_path, known.inputs["trajectory"][:, 0]),
+        **{name: known.best(name) for name in ("position", "attitude", "target_position")},
+    }
+    rows = {name: values[shown] for name, values in rows.items()}
+    if unlogged is not None and len(rows["time"]):
+        rows = _with_stalls(rows, unlogged, can_fly, shown.stop in (None, len(known.times)))
     result = scene(
-        known.times[shown],
-        known.best("position")[shown],
-        known.best("attitude")[shown],
-        spinning[shown],
+        rows["time"],
+        rows["position"],
+        rows["attitude"],
+        rows["spinning"],
         vehicle=known.config.vehicle,
-        pad=known.best("target_position")[shown],
-        pad_attitude=known.sample("target_attitude")[shown],
+        pad=rows["target_position"] if known.uses_pad else None,
+        pad_attitude=rows["deck"],
+        paths={"trajectory": rows["path"]} if known.on_path.any() else {},
         fence=None if known.outdoors else _fence(known.config),
         floor=None if known.outdoors and known.truth is None else 0.0,
     )
@@ -45,6 +59,20 @@ def flight_scene(known: Known, shown: slice = slice(None)) -> dict[str, Any] | N
     target = known.config.target
     deck = None if known.truth is None else max(target.deck_radius, target.pad_radius)
     return result and result | {"padRadius": target.pad_radius, "deckRadius": deck}
+
+
+def _with_stalls(
+    rows: dict[str, Any], truth: Record, can_fly: bool, to_the_end: bool
+) -> dict[str, Any]:
+    """With what a simulated aircraft did while the loop was stalled, and logged nothing."""
+    times = rows["time"]
+    truth = truth[(truth["time"] > times[0]) & ((truth["time"] < times[-1]) | to_the_end)]
+    after = np.searchsorted(times, truth["time"])
+    added = {name: values[after - 1] for name, values in rows.items()}
+    added |= {name: truth[name] for name in ("time", "position", "attitude")}
+    added["target_position"] = added["target_position"] * 0.0 + truth["target_position"]
+    added["spinning"] &= can_fly | (truth["time"] - times[after - 1] < FAILSAFE_DELAY)
+    return {name: np.insert(values, after, added[name], axis=0) for name, values in rows.items()}
 
 
 def scene(

@@ -12,9 +12,9 @@ from ehgo.report.page import Page, Trace, line
 from firmware_core.records import DT
 
 HOW_TO_READ = (
-    "Drag across a plot to zoom them all, and double-click to zoom out. The strip above each shows "
-    "the phase, and the numbers are the timeline's. A noisy signal is drawn faintly under its "
-    "running mean. A line stops where nothing is known."
+    "Drag across a plot to zoom them all, and double-click to zoom out. On a phone, use "
+    "its buttons. The strip above each shows the phase, and the numbers are the timeline's. A "
+    "noisy signal is drawn faintly under its running mean. A line stops where nothing is known."
 )
 SMALL = 250  # px, the height of a plot of one or two lines
 _SMOOTHING = 8.0  # rad/s: a mean over about a quarter of a second

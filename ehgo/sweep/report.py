@@ -1,7 +1,7 @@
 """The report on a sweep."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +14,7 @@ from ehgo.config.schema import Config
 from ehgo.report.page import MAX_POINTS, Page, Trace, line, points
 from ehgo.sweep.air import AIR
 from ehgo.sweep.causes import LEAST_RUNS, Array, Driver, supported
+from ehgo.sweep.draws import draw, sim_command
 from ehgo.sweep.flights import Row
 from ehgo.sweep.summary import (
     CONDITIONS,
@@ -25,6 +26,7 @@ from ehgo.sweep.summary import (
 )
 
 MAX_TABLE_ROWS = 1000
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _GROUPS = 3  # into which a condition's runs are split, to describe its effect
 
 
@@ -51,8 +53,13 @@ _TRACKING = (_Figure("tracking_rms_m", "tracking error", "cm", 100.0),)
 
 
 def write_sweep_report(
-    path: Path, config: Config, rows: Sequence[Row], summary: Mapping[str, Any]
+    path: Path,
+    config: Config,
+    rows: Sequence[Row],
+    summary: Mapping[str, Any],
+    scenario: Path | None = None,
 ) -> None:
+    """`scenario` is the file that holds `config`, for the commands that repeat a run."""
     page = Page(
         f"ehgo sweep: {config.name}",
         f"Simulated with seed {config.seed}. Figures come from the true state.",
@@ -68,10 +75,10 @@ def write_sweep_report(
         figures += (_Figure("deck_tilt_deg", "deck's tilt at contact", "degrees"),)
     named = _why_runs_failed(page, rows) if failures else []
     if failures:
-        reasons = Counter(re.sub(r"[\d.]+", "N", failure["reason"]) for failure in failures)
-        page.table(("How they ended", "Runs"), reasons.most_common())
+        page.table(("How they ended", "Runs"), _endings([each["reason"] for each in failures]))
     if summary["touchdown_error_p95_m"] is not None:
         _scatter(page, rows, 100 * summary["touchdown_error_p95_m"])
+    _worst(page, config, rows, figures[0], scenario or config.name)
     for figure in figures:
         named += _what_drives(page, rows, figure)
     if failures:
@@ -82,6 +89,34 @@ def write_sweep_report(
     _runs(page, rows, figures, [driver.name for driver in named])
     page.listing("The resolved config", to_toml(config))
     page.write(path)
+
+
+def _endings(reasons: Sequence[str]) -> list[tuple[str, int]]:
+    """Reasons that differ only in their figures are one, with the range of each figure."""
+    groups = defaultdict(list)
+    for reason in reasons:
+        groups[tuple(_NUMBER.split(reason))].append(_NUMBER.findall(reason))
+    endings = []
+    for words, found in groups.items():
+        columns = (sorted(column, key=float) for column in zip(*found, strict=True))
+        spans = [" to ".join(dict.fromkeys((column[0], column[-1]))) for column in columns]
+        text = "".join(word + span for word, span in zip(words, [*spans, ""], strict=True))
+        endings.append((text, len(found)))
+    return sorted(endings, key=lambda ending: -ending[1])
+
+
+def _worst(
+    page: Page, config: Config, rows: Sequence[Row], figure: _Figure, scenario: Path | str
+) -> None:
+    sizes = np.where([succeeded(row) for row in rows], figure.of(rows), np.nan)
+    if np.isfinite(sizes).any():
+        run = rows[np.nanargmax(sizes)]["run"]
+        page.heading(
+            f"The worst {'landing' if config.mission.land else 'flight'} that succeeded",
+            f"Run {run} had a {figure.name} of {np.nanmax(sizes):.2f} {figure.unit}. This command "
+            "repeats it, and writes its report.",
+        )
+        page.listing("The command", sim_command(scenario, draw(config, run)))
 
 
 def _by_outcome(rows: Sequence[Row], x: Array, y: Array) -> list[Trace]:

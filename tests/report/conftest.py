@@ -21,11 +21,12 @@ def browser():
 @pytest.fixture
 def view(browser):
     """Open a report offline. It must draw every plot, fetch nothing and raise no error."""
-    context, problems = browser.new_context(offline=True), []
-    context.set_default_timeout(_PATIENCE)
+    contexts, problems = [], []
 
-    def open_report(path):
-        page = context.new_page()
+    def open_report(path, **device):
+        contexts.append(browser.new_context(offline=True, **device))
+        contexts[-1].set_default_timeout(_PATIENCE)
+        page = contexts[-1].new_page()
         page.on("pageerror", problems.append)
         page.on("console", lambda said: said.type == "error" and problems.append(said.text))
         page.on("request", lambda asked: asked.url.startswith("http") and problems.append(asked))
@@ -36,5 +37,6 @@ def view(browser):
         return page
 
     yield open_report
-    context.close()
+    for context in contexts:
+        context.close()
     assert not problems

@@ -167,3 +167,58 @@ def test_text_stays_text_and_missing_numbers_leave_gaps(tmp_path, view):
     assert MARKUP in page.locator(".annotation-text").all_text_contents()
     assert page.locator("img, a[href=x]").count() == 0
     assert page.evaluate(f"{PLOTS}[0].data[1].y") == [1, None, None]
+
+
+@pytest.fixture(scope="module")
+def outdoor_report(tmp_path_factory):
+    flight, path = ehgo.simulate(ehgo.load_config("boat-gnss"), 12.0), tmp_path_factory.mktemp("a")
+    write_flight_report(path / "report.html", flight.log, flight.score.as_json())
+    return path / "report.html"
+
+
+def test_on_a_dark_phone_plots_keep_their_height_and_a_swipe_scrolls(outdoor_report, view):
+    phone = {"viewport": {"width": 360, "height": 700}, "is_mobile": True, "has_touch": True}
+    page = view(outdoor_report, color_scheme="dark", **phone)
+    areas = page.locator(".nsewdrag")
+    assert min(area.bounding_box()["height"] for area in areas.all()) > 130
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+    def brightness(selector, style):
+        colour = page.locator(selector).first.evaluate(f"part => getComputedStyle(part).{style}")
+        return np.mean([float(part) for part in re.findall(r"[\d.]+", colour)[:3]])
+
+    assert max(brightness(part, "backgroundColor") for part in ("body", ".main-svg")) < 50
+    assert min(brightness("h1", "color"), brightness(".xtick text", "fill")) > 200
+
+    scrub_to(page, 5.0)
+    close_up = PIXELS.replace("100, 0, canvas.width - 100,", "0, canvas.height / 2, canvas.width,")
+    assert page.evaluate(close_up, (0xD5, 0x5E, 0x00)) > 30, "the deck, from over 5 m away"
+
+    areas.first.scroll_into_view_if_needed()
+    box, before = areas.first.bounding_box(), page.evaluate(f"[scrollY, {RANGES}]")
+    touch, (x, y) = page.context.new_cdp_session(page), (box["x"] + 100, box["y"] + 120)
+    for kind, rise in (("Start", 0), ("Move", 30), ("Move", 60), ("Move", 100), ("End", None)):
+        points = [] if rise is None else [{"x": x + rise / 3, "y": y - rise}]
+        touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    page.wait_for_function(f"() => scrollY > {before[0] + 30}")
+    assert page.evaluate(RANGES) == before[1]
+
+
+def test_zooming_rescales_and_a_double_click_only_zooms_out(tmp_path, view):
+    report, times = Page("Ramp"), np.arange(101.0)
+    report.timeline(Timeline((0, 100), [Event(0.0, Kind.PLANNED, "Start")]))
+    report.plot([line("ramp", times, times)])
+    report.write(tmp_path / "report.html")
+    page, scale = view(tmp_path / "report.html"), f"{PLOTS}[0].layout.yaxis.range"
+    page.evaluate("window.seeks = 0; document.addEventListener('seek', () => seeks++)")
+    drag(page, ".nsewdrag", 0.2, 0.4)
+    page.wait_for_function(f"() => {scale}[1] < 50")
+    assert page.evaluate(scale) == pytest.approx([20, 40], abs=3)
+    page.wait_for_timeout(400)
+    page.locator(".nsewdrag").dblclick(force=True, delay=30)
+    page.wait_for_function(f"() => {scale}[1] >= 100")
+    page.wait_for_timeout(400)
+    assert page.evaluate("seeks") == 0
+    page.locator(".nsewdrag").hover(force=True)
+    page.locator(".nsewdrag").click(force=True)
+    page.wait_for_function("() => seeks === 1")

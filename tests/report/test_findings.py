@@ -9,9 +9,9 @@ from replay import made
 from report.flown import HOVER, known, real
 from scipy.spatial.transform import Rotation
 
-from ehgo.analysis.run import KINDS, flight_findings
 from ehgo.analysis.checks.oscillation import swingings
 from ehgo.analysis.known import Known
+from ehgo.analysis.run import KINDS, flight_findings
 from ehgo.config.explain import sections
 from ehgo.config.load import override
 from firmware_core.records import DT, Cause, Phase

@@ -52,6 +52,7 @@ def saturation(record: FlightRecord) -> Iterator[Finding | Measure]:
     idle = record.flying & (speeds.min(axis=1) < _IDLE)
     share, usual = float(full.sum() / driven.sum()), float(np.median((speeds[driven] ** 2).mean(1)))
     detail = f"a rotor was at full throttle {share:.0%} of the time"
+    detail = detail if share >= 0.005 else "a rotor was seldom or never at full throttle"
     yield Measure("saturation", detail, {"saturated_share": share}, "saturation")
     parts = [
         f"{name} for {held.sum() * DT:.1f} s, first at {record.times[held.argmax()]:.1f} s"
@@ -87,7 +88,7 @@ def lift(record: FlightRecord) -> Iterator[Finding | Measure]:
     if not ratio > 0.0:
         return
     hover = ratio * vehicle.mass * GRAVITY / vehicle.thrust_max
-    detail = f"it hovers at {hover:.0%}, {ratio - 1:+.0%} against the config"
+    detail = f"it hovers at {hover:.0%}, which is {ratio:.2f} times the config's"
     yield Measure("thrust", detail, {"hover_thrust": hover}, "lift")
     if (severity := graded(max(ratio, 1 / ratio), *_WRONG_LIFT)) != "note":
         right = rounded(vehicle.thrust_coefficient / ratio)
@@ -219,6 +220,15 @@ def steadiness(record: FlightRecord) -> Iterator[Finding | Measure]:
         if (severity := graded(error / (3.0 if known.outdoors else 1.0), *_WANDER)) != "note":
             remedy = "Mend any other finding, keep out of draughts, and hover again."
             yield Finding("unsteady", f"It wandered by {detail}.", remedy, severity)
+    following = known.on_path & (known.age(~known.on_path) > _SETTLING) & record.flying
+    if following.sum() * DT > LEAST_FLIGHT:
+        position = known.estimate("position") if known.outdoors else known.best("position")
+        errors = np.linalg.norm(position - known.inputs["trajectory"][:, 0], axis=1)[following]
+        error = math.sqrt((errors**2).mean())
+        detail = f"{length(error)} RMS from the trajectory, and {length(errors.max())} at most"
+        yield Measure(
+            "tracking", f"{detail}, after its first {_SETTLING:g} s", {"path_rms_m": error}, ""
+        )
     if known.link is not None:
         load = float(np.nan_to_num(known.link["autopilot_load"]).max(initial=0.0))
         if load > BUSY[0]:

@@ -71,7 +71,7 @@ def interruptions(record: FlightRecord) -> Iterator[Finding | Measure]:
         gap = max(gaps, key=lambda gap: gap.stop - gap.start, default=slice(0, 0))
         seconds, (kind, remedy) = (gap.stop - gap.start) * DT, remedy_for(known, reason)
         if stream == "position":
-            detail = f"at most {1e3 * seconds:.0f} ms without a pose"
+            detail = f"at most {1e3 * seconds:.0f} ms without a pose" if seconds else "none"
             yield Measure("gaps", detail, {"longest_gap_s": seconds}, kind)
         if seconds > most:
             what = {"target": "position of the pad", "position": "position of the aircraft"}

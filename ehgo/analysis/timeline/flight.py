@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from ehgo.analysis.known import Known
+from ehgo.analysis.landings import landings
 from ehgo.analysis.signals import runs
 from ehgo.analysis.timeline.events import Event, Kind, Stretch, Timeline
 from ehgo.analysis.timeline.gaps import SILENCING, Interruptions, interruptions
 from ehgo.analysis.timeline.sources import source_events
+from ehgo.analysis.words import length
 from ehgo.config.schema import parse_fault
 from ehgo.live.recorder import LINK_TOPIC
-from ehgo.score import BACKED_OFF, CAUSES, REASONS
+from ehgo.reasons import CAUSES, REASONS, explain
+from ehgo.score import BACKED_OFF
 from firmware_core.records import Command, Phase, Reason
 
 # Its name on the plots and its colour there, then its title and gravity in the timeline.
@@ -76,7 +79,7 @@ def flight_timeline(
     """`result` is the verdict with its figures and notes; a log that was cut short has none."""
     times, breaks = known.times, interruptions(known)
     contact = (result or {}).get("touchdown_time_s") or 0.0
-    end = max(float(times[-1]), contact, *(event.start for event in breaks.events))
+    end = max(known.flight.end, contact, *(event.start for event in breaks.events))
     changes = np.flatnonzero(np.diff(known.phase, prepend=-1))
     phases = [
         Stretch(float(times[tick]), float(until), *_look(known.phase[tick])[:2])
@@ -102,8 +105,8 @@ def flight_timeline(
 
 def reason_at(known: Known, tick: int) -> str:
     """Why the mission had left its plan, or nothing."""
-    reasons: Mapping[Any, str] = REASONS
-    return reasons.get(known.outputs["reason"][tick], "")
+    reason = known.outputs["reason"][tick]
+    return explain(reason, known.outputs["remedy"][tick]) if reason in REASONS else ""
 
 
 def _look(phase: Any) -> tuple[str, str, str, Kind]:
@@ -127,7 +130,8 @@ def _phase(known: Known, tick: int, breaks: Interruptions) -> Event:
         parts += _why_handover(known, tick, breaks)
     elif reason:
         parts.append(f"Cause: {reason}.")
-        kind = Kind.SETBACK if kind == Kind.PLANNED else kind
+        asked = known.outputs["reason"][tick] == Reason.OPERATOR
+        kind = kind if kind == Kind.ALARM else Kind.PLANNED if asked else Kind.SETBACK
     elif command != Command.NONE:
         parts.append(f"On the command {_command_name(command)}.")
     elif tick:
@@ -143,13 +147,22 @@ def _why_go_around(known: Known, tick: int) -> str:
     return f"Cause: {cause}." if cause else "This log does not record the cause."
 
 
+def _after_silence(known: Known, tick: int, breaks: Interruptions) -> str:
+    """If it lost control because the autopilot had gone without commands, that in words."""
+    if known.outputs["reason"][tick] not in (Reason.CONTROL_TAKEN, Reason.LINK_LOST):
+        return ""
+    time = known.times[tick]
+    before = [gap.title for gap in breaks.events if gap.start < time <= (gap.end or 0) + _AT_ONCE]
+    culprit = next((title for title in SILENCING if title in before), None)
+    if culprit is None:
+        return ""
+    acted = "took over" if known.config.link.autopilot_can_fly else "stopped the motors"
+    return f"Cause: {culprit.lower()}, so the autopilot's failsafe {acted}."
+
+
 def _why_handover(known: Known, tick: int, breaks: Interruptions) -> list[str]:
-    time, reason = known.times[tick], reason_at(known, tick)
-    cause = f"Cause: {reason}." if reason else ""
-    if known.outputs["reason"][tick] in (Reason.CONTROL_TAKEN, Reason.LINK_LOST):
-        before = [gap for gap in breaks.events if gap.start < time <= (gap.end or 0) + _AT_ONCE]
-        if culprits := [gap.title for gap in before if gap.title in SILENCING]:
-            cause = f"Cause: {culprits[0][0].lower()}{culprits[0][1:]}, so {reason}."
+    reason = reason_at(known, tick)
+    cause = _after_silence(known, tick, breaks) or (f"Cause: {reason}." if reason else "")
     if known.config.link.autopilot_can_fly:
         return [cause, "From here on ehgo is not flying."]
     return [cause, "With the motors output nobody else can fly it, and the motors are off."]
@@ -158,8 +171,8 @@ def _why_handover(known: Known, tick: int, breaks: Interruptions) -> list[str]:
 def _place(known: Known, tick: int) -> str:
     """By the controller's own estimates, since it decided on those."""
     north, east, down = known.outputs["target_position"][tick] - known.outputs["position"][tick]
-    height, aside = 100 * (down - known.config.vehicle.leg_height), 100 * np.hypot(north, east)
-    return f"It was {height:.0f} cm above the pad and {aside:.1f} cm off centre."
+    height, aside = down - known.config.vehicle.leg_height, np.hypot(north, east)
+    return f"It was {length(height)} above the pad and {length(aside)} off centre."
 
 
 def _command_name(command: int) -> str:
@@ -224,13 +237,17 @@ def _contacts(known: Known, result: Mapping[str, Any]) -> Iterator[Event]:
         if stretch[0] - left > _BOUNCE:
             moments.append(float(stretch[0]))
         left = float(stretch[-1])
-    if (first := result.get("touchdown_time_s")) is not None:
-        moments = [time for time in moments if abs(time - first) > _BOUNCE]
-        speed, miss = result.get("touchdown_speed_mps"), result.get("touchdown_error_m")
-        aside = "" if miss is None else f", {100 * miss:.1f} cm from the pad's centre"
-        yield Event(
-            first, Kind.PLANNED, "First contact", f"At {speed:.2f} m/s{aside}." if speed else ""
-        )
+    keys = ("touchdown_time_s", "touchdown_speed_mps", "touchdown_error_m")
+    # The verdict's figures are finer than a tick's, but mix landings if there are several.
+    each = landings(known)
+    several = len(each) > 1 or (result.get("landings") or 0) > (result.get("outcome") == "landed")
+    for number, contact in enumerate([*map(vars, each)] if several else [result], 1):
+        time, speed, miss = (contact.get(key) for key in keys)
+        if time is not None:
+            moments = [moment for moment in moments if abs(moment - time) > _BOUNCE]
+            aside = "" if miss is None else f", {length(miss)} from the pad's centre"
+            title = f"Contact of landing {number}" if several else "First contact"
+            yield Event(time, Kind.PLANNED, title, f"At {speed:.2f} m/s{aside}." if speed else "")
     yield from (Event(time, Kind.PLANNED, "The feet touched a surface") for time in moments)
 
 

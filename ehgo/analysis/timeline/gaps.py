@@ -15,7 +15,6 @@ from ehgo.analysis.known import Known
 from ehgo.analysis.rows import Mask
 from ehgo.analysis.signals import runs
 from ehgo.analysis.timeline.events import Event, Kind
-from ehgo.config.schema import parse_fault
 from ehgo.live.recorder import LINK_TOPIC
 from firmware_core.records import DT, Phase
 
@@ -92,9 +91,8 @@ def stalls(known: Known) -> list[Event]:
     """The tick after a stall logs it. If there was none, only a simulation knows of it."""
     missed, last = known.inputs["missed_ticks"] * DT, known.times[-1]
     spans = [(known.times[n] - missed[n], missed[n]) for n in np.flatnonzero(missed >= _LEAST_GAP)]
-    for kind, start, length in map(parse_fault, known.config.faults):
-        if kind == "stall" and known.truth is not None and last < start < last + 1.5 * DT:
-            spans.append((start, length))
+    if known.flight.end > last:
+        spans.append((last + DT, known.flight.end - last))
     return [
         Event(
             float(start),

@@ -7,7 +7,7 @@ import numpy as np
 from ehgo.analysis.known import Known
 from ehgo.analysis.signals import runs
 from ehgo.analysis.timeline.events import Event, Kind
-from ehgo.score import REASONS
+from ehgo.reasons import DECLINES, explain
 from firmware_core.records import Phase, Reason
 
 _OUT_OF_VIEW = 1.0  # s; the tag flickers at the image's edge
@@ -21,19 +21,13 @@ def source_events(known: Known) -> Iterator[Event]:
     yield from _tag(known)
     yield from degraded(known)
     reasons = np.where(known.phase == Phase.TRACK, known.outputs["reason"], Reason.NONE)
-    for stretch in runs(reasons == Reason.TOO_WINDY):
-        start, end = known.times[stretch][[0, -1]].tolist()
-        if end - start > _LASTING:
-            detail = f"For {end - start:.1f} s {REASONS[Reason.TOO_WINDY]}."
-            yield Event(start, Kind.SETBACK, "Landing put off", detail, end)
-    for stretch in runs(reasons == Reason.PAD_UNCERTAIN):
-        start, end = known.times[stretch][[0, -1]].tolist()
-        if end - start > _LASTING:
-            doubt = 100 * np.median(known.outputs["target_uncertainty"][stretch])
-            detail = (
-                f"For {end - start:.1f} s the pad's place was uncertain by about {doubt:.0f} cm."
-            )
-            yield Event(start, Kind.SETBACK, "Landing put off", detail, end)
+    for reason in sorted(DECLINES):
+        for stretch in runs(reasons == reason):
+            start, end = known.times[stretch][[0, -1]].tolist()
+            if end - start > _LASTING:
+                why = explain(reason, known.outputs["remedy"][stretch.stop - 1])
+                detail = f"For {end - start:.1f} s {why}."
+                yield Event(start, Kind.SETBACK, "Landing put off", detail, end)
 
 
 def degraded(known: Known) -> Iterator[Event]:

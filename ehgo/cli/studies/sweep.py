@@ -121,7 +121,9 @@ def _finish(
     result = summarise(rows) | {"ticks_per_s": ticks_per_s, "failures": failures}
     result |= (recorded := about_sweep(config, rows))
     if not no_report:
-        report = write_report(journal.folder, write_sweep_report, config, rows, result)
+        report = write_report(
+            journal.folder, write_sweep_report, config, rows, result, journal.config_file
+        )
     for failure in failures:
         say("Run {run}, {outcome}: {reason}\n  {command}".format(**failure))
     warn(recorded.get("warnings", ()))

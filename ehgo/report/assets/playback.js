@@ -9,7 +9,8 @@
     ["play", "scrub", "clock", "speed", "caption"].map(id => document.getElementById(id));
   const canvas = document.querySelector("#playback canvas"), pen = canvas.getContext("2d");
   const AIRCRAFT = "#0072b2", PAD = "#d55e00", OTHER = "#009e73", FENCE = "#8a4fb0";
-  const GREY = "#48525f";
+  const ICON = 9;  // px of radius, below which the whole flight's view enlarges a model
+  const FRAMED = 15;  // m within which the close-up holds the deck too
   const TRAIL_POINTS = 800, RECENT = 300;  // frames: of a whole path, and of its bold end
   const NEAR = 0.05;  // m from the eye at which lines are cut
   const LEVEL = [1, 0, 0, 0], first = times[0], last = times.at(-1);
@@ -23,11 +24,11 @@
   const circle = (x, y, z, radius) => Array.from({length: 33}, (_, n) =>
     [x + radius * Math.cos(n * Math.PI / 16), y + radius * Math.sin(n * Math.PI / 16), z]);
 
-  function placed(origin, [w, ...axis]) {
+  function placed(origin, [w, ...axis], size) {
     const norm = w * w + dot(axis, axis);
     return point => {
       const turn = cross(axis, add(cross(axis, point), point, w));
-      return add(add(origin, point), turn, 2 / norm);
+      return add(origin, add(point, turn, 2 / norm), size);
     };
   }
 
@@ -68,7 +69,7 @@
     hub = [left + width / 2, top + height / 2];
     pen.beginPath();
     pen.rect(left, top, width, height);
-    Object.assign(pen, {globalAlpha: 1, strokeStyle: "#aab3bf", lineWidth: 1});
+    Object.assign(pen, {globalAlpha: 1, strokeStyle: theme.named("rule"), lineWidth: 1});
     pen.stroke();
     pen.clip();
     return distance;
@@ -89,6 +90,7 @@
       if (here && here[2] > NEAR) pen[before ? "lineTo" : "moveTo"](...pixel(here));
       before = here;
     }
+    colour = theme.visible(colour);
     Object.assign(pen, {strokeStyle: colour, fillStyle: colour, lineWidth: width, lineJoin: "round"});
     pen.setLineDash(dash);
     pen.globalAlpha = fill;
@@ -98,7 +100,8 @@
   }
 
   function write(text, [x, y], colour) {
-    Object.assign(pen, {globalAlpha: 1, fillStyle: colour, font: "13px system-ui, sans-serif"});
+    Object.assign(pen, {globalAlpha: 1, fillStyle: theme.visible(colour),
+                        font: "13px system-ui, sans-serif"});
     pen.fillText(text, x, y);
   }
 
@@ -106,12 +109,13 @@
     const step = [1, 2, 5, 10].map(k => k * 10 ** Math.floor(Math.log10(distance / 20)))
       .find(side => side >= distance / 20);
     const [north, east] = centre.map(value => step * Math.round(value / step)), reach = 14 * step;
+    const rule = theme.named("rule");
     for (let n = -14; n <= 14; n++) {
       const [x, y, z] = [north + n * step, east + n * step, scene.floor];
-      trace([[x, east - reach, z], [x, east + reach, z]], "#e3e7ec");
-      trace([[north - reach, y, z], [north + reach, y, z]], "#e3e7ec");
+      trace([[x, east - reach, z], [x, east + reach, z]], rule);
+      trace([[north - reach, y, z], [north + reach, y, z]], rule);
     }
-    write(`grid ${Number(step.toPrecision(1))} m`, add(corner, [12, 22]), GREY);
+    write(`grid ${Number(step.toPrecision(1))} m`, add(corner, [12, 22]), theme.named("soft"));
   }
 
   function drawFence([[south, west, top], [north, east, bottom]]) {
@@ -121,8 +125,8 @@
     for (const edge of edges) trace(edge, FENCE, {alpha: 0.7, dash: [6, 4]});
   }
 
-  function drawPad(position, attitude) {
-    const at = placed(position, attitude ?? LEVEL), {padRadius, deckRadius} = scene;
+  function drawPad(position, attitude, size) {
+    const at = placed(position, attitude ?? LEVEL, size), {padRadius, deckRadius} = scene;
     trace([position, [position[0], position[1], scene.floor]], PAD, {alpha: 0.4, dash: [2, 3]});
     if (deckRadius) trace(circle(0, 0, 0, deckRadius).map(at), "#7c8794", {fill: 0.25});
     trace(circle(0, 0, 0, padRadius).map(at), PAD, {width: 2, fill: 0.2});
@@ -130,16 +134,17 @@
       trace([at(tip), at(tip.map(value => -value))], PAD, {width: 2});
   }
 
-  function drawAircraft(position, attitude, spinning, surface) {
+  function drawAircraft(position, attitude, spinning, surface, size) {
     const {rotors, rotorRadius, legHeight, stance, reach} = scene, below = position.with(2, surface);
     trace([position, below], AIRCRAFT, {alpha: 0.4, dash: [2, 3]});
-    trace(circle(...below, reach), "#1c2430", {alpha: 0, fill: 0.1});
-    if (!attitude) return trace(circle(...position, reach), AIRCRAFT, {width: 2, dash: [4, 4]});
-    const at = placed(position, attitude), lift = -0.2 * reach, foot = stance * Math.SQRT1_2;
+    trace(circle(...below, reach), theme.named("ink"), {alpha: 0, fill: 0.1});
+    if (!attitude)
+      return trace(circle(...position, reach * size), AIRCRAFT, {width: 2, dash: [4, 4]});
+    const at = placed(position, attitude, size), lift = -0.2 * reach, foot = stance * Math.SQRT1_2;
     for (const [x, y] of [[1, 1], [1, -1], [-1, 1], [-1, -1]])
       trace([[0, 0, lift], [x * foot, y * foot, legHeight]].map(at), "#7c8794", {width: 1.5});
     for (const [x, y] of rotors) {
-      trace([[0, 0, lift], [x, y, lift]].map(at), "#1c2430", {width: 2.5});
+      trace([[0, 0, lift], [x, y, lift]].map(at), theme.named("ink"), {width: 2.5});
       trace(circle(x, y, lift, rotorRadius).map(at), spinning ? AIRCRAFT : "#7c8794",
             {fill: spinning ? 0.3 : 0});
     }
@@ -153,10 +158,11 @@
                  ...Object.keys(scene.paths).map(name => [name, OTHER])];
     key.forEach(([name, colour], n) => write(name, [12, 40 + 18 * n], colour));
     const rose = [42, bottom - 38];
+    pen.strokeStyle = theme.named("soft");
     for (const [name, axis] of [["N", 0], ["E", 1]]) {
       const direction = [axes[0][axis], axes[1][axis]], length = Math.hypot(...direction) + 0.01;
       pen.stroke(new Path2D(`M${rose}L${add(rose, direction, 20)}`));
-      write(name, add(add(rose, direction, 20 + 10 / length), [-4, 4]), GREY);
+      write(name, add(add(rose, direction, 20 + 10 / length), [-4, 4]), theme.named("soft"));
     }
   }
 
@@ -166,18 +172,22 @@
     const apart = position && pad && Math.hypot(position[0] - pad[0], position[1] - pad[1]);
     const overDeck = position && pad && apart < (scene.deckRadius ?? scene.padRadius);
 
-    function drawPanel(panel, centre, radius) {
+    function drawPanel(panel, centre, radius, enlarges) {
       pen.save();
-      drawFloor(centre, aim(panel, centre, radius), panel.slice(0, 2));
+      const distance = aim(panel, centre, radius);
+      const size = enlarges ? Math.max(Math.round(ICON * distance / focal / scene.reach), 1) : 1;
+      drawFloor(centre, distance, panel.slice(0, 2));
+      const corner = [panel[0] + panel[2] - 90, panel[1] + 22];
+      if (size > 1) write(`models \u00d7${size}`, corner, theme.named("soft"));
       if (scene.fence && !scene.fenceTravels) drawFence(scene.fence);
       else if (scene.fence && pad) drawFence(scene.fence.map(corner => add(corner, pad)));
       for (const [path, colour] of wholePaths) trace(path, colour, {alpha: 0.3});
       for (const [path, colour] of trails)
         trace(path.slice(Math.max(index - RECENT, 0), index + 1), colour, {alpha: 0.8, width: 1.5});
-      if (pad) drawPad(pad, of(scene.padAttitude));
+      if (pad) drawPad(pad, of(scene.padAttitude), size);
       if (position) {
         const surface = overDeck ? pad[2] : scene.floor;
-        drawAircraft(position, of(scene.attitude), scene.spinning[index], surface);
+        drawAircraft(position, of(scene.attitude), scene.spinning[index], surface, size);
       } else if (lastSeen && seen(lastSeen)[2] > NEAR) {
         write("\u00d7 last known here", add(pixel(seen(lastSeen)), [-4, 4]), AIRCRAFT);
       }
@@ -192,8 +202,12 @@
       : [[0, 0, width, height / 2], [0, height / 2, width, height / 2]];
     // Zooming in on the whole flight closes in on the aircraft.
     const focus = lastSeen ?? scene.position.find(isKnown), pull = Math.max(1 - 1 / view.zoom, 0);
-    drawPanel(whole, add(middle, add(focus, middle, -1), pull), Math.hypot(...size) / 2);
-    drawPanel(close, add(focus, [0, 0, scene.reach]), 3.4 * scene.reach + scene.legHeight);
+    drawPanel(whole, add(middle, add(focus, middle, -1), pull), Math.hypot(...size) / 2, true);
+    const toPad = pad ? add(pad, focus, -1) : [0, 0, 0], far = Math.hypot(...toPad);
+    const share = clamp(4 - 3 * far / FRAMED, 0, 1) / 2;  // of the way there, at which it looks
+    drawPanel(close, add(add(focus, toPad, share), [0, 0, pad ? 0 : scene.reach]),
+              Math.max(3.4 * scene.reach + scene.legHeight,
+                       share * (far + 2 * (scene.deckRadius ?? scene.padRadius ?? 0)) + scene.reach));
     drawKey(whole[3]);
     describe(position, pad, apart);
   }
@@ -259,5 +273,6 @@
   };
   document.addEventListener("seek", event => moveTo(event.detail));
   window.addEventListener("resize", draw);
+  theme.onChange(draw);
   moveTo(first);
 })();

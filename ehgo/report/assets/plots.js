@@ -1,12 +1,14 @@
 // Draws every figure. Plots against time share their zoom, the timeline's marks and the
 // playback's cursor. A "seek" event asks the playback for a time; it answers with "moved".
 (() => {
-  const OPTIONS = {responsive: true, displaylogo: false,
+  const OPTIONS = {displaylogo: false, showTips: false, doubleClick: "reset",
                    modeBarButtonsToRemove: ["sendChartToCloud", "select2d", "lasso2d"]};
   const RIBBON = 14, LABEL_WIDTH = 24, LETTER_WIDTH = 6.2;  // px
+  const NARROW = 600;  // px
+  const DOUBLE_CLICK = 300;  // ms
+  const byFinger = matchMedia("(pointer: coarse)").matches;
   const marks = JSON.parse(document.getElementById("marks").textContent);
-  const timed = [];
-  let now = null;
+  let timed = [], now = null, clicked;
 
   const seek = time => document.dispatchEvent(new CustomEvent("seek", {detail: time}));
   const plain = text => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
@@ -18,7 +20,7 @@
     for (const item of items)
       byColour.set(item.colour, (byColour.get(item.colour) ?? "") + outline(item));
     return [...byColour].map(([colour, path]) =>
-      ({type: "path", path, yref: "paper", layer: "below", line: {width: 0}, ...style(colour)}));
+      ({type: "path", path, yref: "paper", layer: "below", line: {width: 0}, ...style(theme.visible(colour))}));
   }
 
   function shapes(ribbonTop) {
@@ -45,13 +47,14 @@
     const numbers = groups.map(group => ({
       ...above, x: group[0].start, yshift: RIBBON, xanchor: "left", xshift: -4,
       text: group[0].number + (group.length > 1 ? `–${group.at(-1).number}` : ""),
-      font: {size: 11, color: group.reduce((a, b) => b.weight > a.weight ? b : a).colour},
+      font: {size: 11, color: theme.visible(group.reduce((a, b) => b.weight > a.weight ? b : a).colour)},
       hovertext: group.slice(0, 8).map(e => wrapped(`${e.number}. ${e.text}`)).join("<br>"),
     }));
     const names = marks.phases.flatMap(({start, end, name}) => {
       const left = Math.max(start, from), right = Math.min(end, to);
       if ((right - left) / perPixel < LETTER_WIDTH * name.length) return [];
-      return [{...above, x: (left + right) / 2, text: plain(name), font: {size: 10}}];
+      return [{...above, x: (left + right) / 2, text: plain(name),
+               font: {size: 10, color: "#1c2430"}}];
     });
     return [...numbers, ...names];
   }
@@ -70,30 +73,91 @@
     });
   }
 
+  // The scale that fits what a plot shows between two times, or its own if that is all of it.
+  function scale({plot, whole, own}, [from, to]) {
+    let low = Infinity, high = -Infinity;
+    const isLog = own.type === "log";
+    for (const {x, y, visible} of from <= whole[0] && to >= whole[1] ? [] : plot.data)
+      for (let n = 0; n < x.length && visible !== "legendonly"; n++) {
+        const shown = (x[n + 1] ?? x[n]) >= from && (x[n - 1] ?? x[n]) <= to;
+        if (!shown || y[n] === null || (isLog && y[n] <= 0)) continue;
+        const value = isLog ? Math.log10(y[n]) : y[n];
+        [low, high] = [Math.min(low, value), Math.max(high, value)];
+      }
+    if (low > high) return own.range ? {"yaxis.range": [...own.range]} : {"yaxis.autorange": true};
+    const margin = 0.06 * (high - low) || 0.5;
+    return {"yaxis.range": [low - margin, high + margin]};
+  }
+
   // Plotly.update fires no relayout event in turn.
   function showRange(range, width) {
-    for (const {plot} of timed)
-      Plotly.update(plot, {}, {"xaxis.range": [...range], annotations: labels(range, width)});
+    const annotations = labels(range, width);
+    for (const each of timed)
+      Plotly.update(each.plot, {}, {"xaxis.range": [...range], annotations, ...scale(each, range)});
     placeCursors();
   }
 
-  for (const holder of document.querySelectorAll("script.figure")) {
-    const plot = holder.previousElementSibling, {data, layout} = JSON.parse(holder.textContent);
-    const isTimed = plot.classList.contains("timed"), {l, r, t, b} = layout.margin;
+  function dress(layout, width) {
+    const [paper, ink, rule] = ["paper", "ink", "rule"].map(theme.named);
+    Object.assign(layout, {width, paper_bgcolor: paper, plot_bgcolor: paper});
+    layout.font.color = ink;
+    const {scene = {}} = layout;
+    for (const axis of [layout.xaxis, layout.yaxis, scene.xaxis, scene.yaxis, scene.zaxis])
+      if (axis) Object.assign(axis, {gridcolor: rule, zerolinecolor: theme.named("soft")});
+    // A swipe scrolls the page. The plot's own buttons still zoom.
+    if (byFinger) layout.dragmode = scene.dragmode = false;
+    if (width < NARROW) {
+      Object.assign(layout.margin, {l: Math.min(layout.margin.l, 46), r: 6});
+      layout.font.size = 11;
+    }
+  }
+
+  // However many rows its legend takes, the plot under it keeps its height.
+  function makeRoom(plot) {
+    const legend = plot.querySelector(".legend .bg")?.getBoundingClientRect().height ?? 0;
+    const {height, margin} = plot.layout, buttons = byFinger ? 24 : 0;  // always shown there
+    const more = Math.max(Math.ceil(legend) - 30, 0) + buttons;
+    plot.style.height = `${height + more}px`;
+    if (more) Plotly.relayout(plot, {height: height + more, "margin.t": margin.t + more});
+  }
+
+  function draw(holder) {
+    const plot = holder.previousElementSibling;
+    const {data, layout} = JSON.parse(holder.textContent, (_, value) =>
+      typeof value === "string" ? theme.visible(value) : value);
+    const isTimed = plot.classList.contains("timed"), own = structuredClone(layout.yaxis);
+    dress(layout, plot.clientWidth);
+    const {l, r, t, b} = layout.margin, whole = [...layout.xaxis.range ?? [-Infinity, Infinity]];
+    if (isTimed) layout.yaxis.fixedrange = true;
     if (isTimed && layout.xaxis.range) {
       layout.shapes = shapes(1 + RIBBON / (layout.height - t - b));
       layout.annotations = labels(layout.xaxis.range, plot.clientWidth - l - r);
     }
     Plotly.newPlot(plot, data, layout, OPTIONS);
-    if (!isTimed) continue;
-    const cursor = Object.assign(document.createElement("div"), {className: "cursor", hidden: true});
-    timed.push({plot, cursor: plot.appendChild(cursor)});
-    plot.on("plotly_click", click => seek(click.points[0].x));
+    makeRoom(plot);
+    if (!isTimed) return;
+    const cursor = plot.querySelector(".cursor") ?? plot.appendChild(
+      Object.assign(document.createElement("div"), {className: "cursor", hidden: true}));
+    timed.push({plot, cursor, whole, own});
+    plot.on("plotly_click", ({points, event}) => {
+      clearTimeout(clicked);
+      if (event.detail < 2) clicked = setTimeout(seek, DOUBLE_CLICK, points[0].x);
+    });
+    plot.on("plotly_doubleclick", () => clearTimeout(clicked));
     plot.on("plotly_relayout", change => {
       if (Object.keys(change).some(key => key.startsWith("xaxis")))
         showRange(plot.layout.xaxis.range, area(plot).width);
     });
   }
+
+  let drawnAt, resized;
+  function drawAll() {
+    [timed, drawnAt] = [[], document.body.clientWidth];
+    document.querySelectorAll("script.figure").forEach(draw);
+    placeCursors();
+  }
+  drawAll();
+  theme.onChange(drawAll);
 
   for (const row of document.querySelectorAll("#timeline li"))
     row.addEventListener("click", () => {
@@ -101,5 +165,8 @@
       document.getElementById("playback")?.scrollIntoView({block: "nearest"});
     });
   document.addEventListener("moved", event => { now = event.detail; placeCursors(); });
-  window.addEventListener("resize", () => setTimeout(placeCursors, 500));
+  window.addEventListener("resize", () => {  // a phone's also fires as its address bar hides
+    clearTimeout(resized);
+    if (document.body.clientWidth !== drawnAt) resized = setTimeout(drawAll, 200);
+  });
 })();
