@@ -100,7 +100,7 @@ def as_if_real(config: Config) -> tuple[Analysis, bool]:
     """The analysis, and whether the flight met its goal."""
     flight = simulate(config)
     told = config.model_copy(update={"faults": [], "plant": Plant()})
-    log = dataclasses.replace(flight.log, config=told, truth=None, topics={})
+    log = dataclasses.replace(flight.log, config=told, truth=None)
     result = {"outcome": flight.score.outcome, "reason": flight.score.reason}
     return analyse_log(log, result), flight.score.goal_met
 

@@ -26,6 +26,7 @@ _HOVER_RANGE = (0.05, 0.85)
 _UNIT_ARM = 0.99  # m; PX4's generic airframes give their shape in units of an arm
 _LARGE_AIRCRAFT = 15.0  # kg, at which such arms may be real
 _HEAVIEST = 100.0  # kg
+_PAD_ROOM = 0.12  # m beyond the feet, for the miss and the bounce
 _CURVE_POINTS = 21
 _MOST_DAMPING = 1.5
 _SIMULATED_BANKS = ("HIL_ACT", "SIM_")
@@ -100,6 +101,12 @@ def describe(source: Source, config: Config, given: Mapping[str, Any]) -> Descri
     if not weighed:
         del described.keys["vehicle.inertia"], described.origins["vehicle.inertia"]
     return described
+
+
+def put_pad(described: Description, config: Config) -> None:
+    """A wide gear needs a wider pad than the scenario's."""
+    if (needed := round(config.vehicle.stance + _PAD_ROOM, 2)) > config.target.pad_radius:
+        described.put("target.pad_radius", needed, ESTIMATED, "what its gear needs; measure yours")
 
 
 def px4_rotors(source: Source) -> Array:

@@ -20,6 +20,7 @@ _UPSET = 0.4  # the squared sine of half of 78 degrees
 _SPIKE, _SPIKE_DEVIATIONS = 0.02, 8.0  # m, and times the noise, by which a sample must stand out
 _POWERED = 0.3  # share of the greatest thrust
 _CARRYING, _LIFTING = 0.7, 0.92  # shares of a hover's thrust
+_STIRRED = 0.005  # m
 _ALOFT = 0.3  # m above its lowest place
 
 
@@ -123,7 +124,11 @@ def airborne(flight: Recording, times: Array) -> Mask:
         lifting = np.flatnonzero(lift[stretch] > _LIFTING * hover)
         carried[stretch] = False
         if len(lifting):
-            carried[stretch.start + lifting[0] : stretch.start + lifting[-1] + 1] = True
+            first, last = stretch.start + lifting[0], stretch.start + lifting[-1]
+            soon = slice(first, min(first + round(_THRUST_CUT / DT), last) + 1)
+            if stretch.start > 0:  # it has not left until it has moved
+                first += (abs(depth[soon] - depth[first]) > _STIRRED).argmax()
+            carried[first : last + 1] = True
     return carried
 
 

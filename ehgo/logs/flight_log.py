@@ -33,7 +33,11 @@ class FlightLog:
     params: Record | None = None  # the core's constants as flown, when read from a file
 
     @property
+    def stall_truth(self) -> Record | None:
+        return None if self.truth is None else self.topics.get(STALL_TOPIC)
+
+    @property
     def end(self) -> float:
         """Seconds at the last tick, even if the loop had stalled by then."""
-        stalled = self.topics[STALL_TOPIC]["time"] if STALL_TOPIC in self.topics else self.times
+        stalled = self.times if self.stall_truth is None else self.stall_truth["time"]
         return float(max(self.times.max(initial=0.0), stalled.max(initial=0.0)))

@@ -135,7 +135,7 @@ def write_log(path: Path, flight: FlightLog, result: Mapping[str, Any] | None = 
     topics = {}
     if flight.truth is not None:
         columns[TRUTH_TOPIC], topics[TRUTH_TOPIC] = flight.truth, flight.truth.dtype
-    if (stalls := flight.topics.get(STALL_TOPIC)) is not None:
+    if (stalls := flight.stall_truth) is not None:
         topics[STALL_TOPIC] = STALL_FIELDS
     try:
         with path.open("xb") as stream:

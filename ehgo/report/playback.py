@@ -10,7 +10,6 @@ from ehgo.analysis.rows import Array, Mask, broken, where
 from ehgo.config.schema import Config
 from ehgo.config.sections.vehicle import Vehicle
 from ehgo.formats.recording import is_rotation, unflipped
-from ehgo.logs.flight_log import STALL_TOPIC
 from ehgo.report.page import Page
 from firmware_core.records import Record
 from sim.loop import FAILSAFE_DELAY
@@ -31,7 +30,7 @@ def add_playback(page: Page, scene: Mapping[str, Any] | None) -> None:
 
 def flight_scene(known: Known, shown: slice = slice(None)) -> dict[str, Any] | None:
     """One of our own flights, over the ticks `shown`."""
-    can_fly, unlogged = known.config.link.autopilot_can_fly, known.flight.topics.get(STALL_TOPIC)
+    can_fly, unlogged = known.config.link.autopilot_can_fly, known.flight.stall_truth
     rows = {
         "time": known.times,
         "spinning": (known.outputs["thrust"] > 0) | (known.let_go & can_fly),

@@ -219,7 +219,7 @@ def test_standing_between_two_hops_is_not_flight(data):
         data / "ulog/v1.14_vicon_pair1.ulg", mocap=data / "vicon/tracker_drone_pair1.csv"
     )
     times, flying = result.estimates.times, result.estimates.airborne
-    assert not flying[(times > 159.0) & (times < 161.4)].any()
+    assert not flying[(times > 159.0) & (times < 161.5)].any()
     assert flying[(times > 162.5) & (times < 164.5)].all()
     assert not {"imbalance", "saturation"} & {finding.kind for finding in result.findings}
 

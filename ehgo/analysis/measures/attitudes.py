@@ -1,17 +1,20 @@
 """The two measured attitudes: the autopilot's, and the cameras'."""
 
+import math
+
 import numpy as np
 
 from ehgo.analysis.known import Known
-from ehgo.analysis.lags import SURE, Fitted
+from ehgo.analysis.lags import SURE, Fitted, Noise, fit_lags
 from ehgo.analysis.rows import Array, Mask, where
-from ehgo.analysis.signals import rotations, smoothed
+from ehgo.analysis.signals import rotations
 from ehgo.formats.recording import interpolated, is_rotation, unflipped
 from firmware_core.records import DT
 
 _LEAST_TURNING = 0.5  # s
 _MOST_LAG = 0.3  # s
-_INDEPENDENT = 32  # ticks after which the errors of the fit are unrelated
+_MOST_TICKS = 4000
+_NOISE = Noise(stride=6, order=1)  # over the sensors' noise, and under the attitude's slow wander
 _AGREE = 0.4  # rad from the usual disagreement; more is a flipped pose
 _MOST_RATE = 100.0  # rad/s, beyond any gyroscope's range
 _FRESH = 3.5 * DT  # s over which the autopilot's attitude may be interpolated
@@ -37,27 +40,29 @@ def disagreement(known: Known) -> Array:
 def camera_lag(known: Known) -> Fitted | None:
     """Seconds by which poses are older than declared, next to the autopilot's attitude.
 
-    A late pose trails that attitude by the body's rate times its lateness.
+    A late pose trails that attitude by as much as the body has turned meanwhile.
     """
     turns = disagreement(known)
     sound = known.driving & np.isfinite(turns).all(axis=1)
     if sound.sum() * DT < _LEAST_TURNING:
         return None
 
-    def quick(rows: Array) -> Array:
-        """Without noise, and without the slow wander of the autopilot's attitude."""
-        rows = where(sound, rows[:, :2])
-        return np.nan_to_num(smoothed(rows, 25.0) - smoothed(rows, 3.0))
+    ticks = np.flatnonzero(sound)[:_MOST_TICKS]
+    clock = known.times[ticks[0] : ticks[-1] + 1]
+    then = known.times[ticks] - np.nan_to_num(known.inputs["position_age"][ticks]).clip(
+        0, _MOST_LAG
+    )
+    felt, turned = _turned(known, _given(known, "attitude"))
 
-    trailing, rates, lag = quick(turns), known.outputs["angular_velocity"], 0.0
-    age = float(np.median(np.nan_to_num(known.inputs["position_age"][sound]).clip(0, _MOST_LAG)))
-    for _ in range(2):  # the rate that counts is the one halfway through the lag
-        turning = quick(np.roll(rates, round((age + lag / 2) / DT), axis=0))
-        energy = float((turning**2).sum()) + 1e-9
-        lag = float(np.clip(-(trailing * turning).sum() / energy, -_MOST_LAG, _MOST_LAG))
-    pulls = ((trailing + lag * turning) * turning).sum(axis=1)
-    error = np.linalg.norm(np.add.reduceat(pulls, np.arange(0, len(pulls), _INDEPENDENT))) / energy
-    return Fitted(lag, lag - SURE * float(error), lag + SURE * float(error))
+    def model(lag: Array) -> list[Array]:
+        since = interpolated(then, felt, turned) - interpolated(then - lag, felt, turned)
+        left = interpolated(clock, known.times[ticks], turns[ticks, :2] + since)
+        return [left[:, :1], left[:, 1:]]
+
+    starts, bounds = np.c_[np.linspace(-0.2, 0.2, 11)], [(-_MOST_LAG, _MOST_LAG)]
+    fit = fit_lags(model, sound[ticks[0] : ticks[-1] + 1], _NOISE, starts, bounds, [0.01])
+    lag, error = float(fit.values[0]), SURE * math.sqrt(fit.covariance[0, 0])
+    return Fitted(lag, lag - error, lag + error)
 
 
 def measured_rates(known: Known) -> tuple[Array, float]:
@@ -72,11 +77,16 @@ def measured_rates(known: Known) -> tuple[Array, float]:
         return where(known.age(felt) < _FRESH, rates), age
     if own.sum() < 2:
         return np.full((len(own), 2), np.nan), 0.0
-    ages, turns = known.inputs["attitude_age"][own], rotations(known.inputs["attitude"][own])
-    turned = np.vstack([(0, 0), (turns[:-1].inv() * turns[1:]).as_rotvec()[:, :2].cumsum(axis=0)])
-    age = float(np.median(ages))
-    angles = interpolated(known.times - age, known.times[own] - ages, turned)
+    age = float(np.median(known.inputs["attitude_age"][own]))
+    angles = interpolated(known.times - age, *_turned(known, own))
     return where(known.age(own) < _FRESH, np.diff(angles, axis=0, prepend=np.nan) / DT), age
+
+
+def _turned(known: Known, own: Mask) -> tuple[Array, Array]:
+    """When each of the autopilot's attitudes was true, and its roll and pitch (rad) summed up."""
+    turns = rotations(known.inputs["attitude"][own])
+    turned = np.vstack([(0, 0), (turns[:-1].inv() * turns[1:]).as_rotvec()[:, :2].cumsum(axis=0)])
+    return known.times[own] - np.nan_to_num(known.inputs["attitude_age"][own]), turned
 
 
 def _given(known: Known, name: str) -> Mask:

@@ -68,6 +68,7 @@ def init(
             described = (
                 describe.describe(source, lab, given) if source else describe.by_size(lab, given)
             )
+            describe.put_pad(described, described.applied_to(lab))
             lab = with_channels(described.applied_to(lab))
         wiring, notes = real_settings(lab, str(path)), described.notes
         planned = proposal.plan(wiring, source, notes)
