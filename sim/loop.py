@@ -33,6 +33,7 @@ LINK = layout(
     flag("failsafe"),
     "silence",  # s since a command got through
     "grounded_time",
+    "aftermath",  # s for which a flight goes on after a crash, for what the sensors see then
     "handing_back",  # s until the core's first command arrives, while the other pilot still flies
     vector("command", MAX_ROTORS),  # rotor speeds, or body rates and thrust
     vector("queue", PAST, MAX_ROTORS),
@@ -64,7 +65,7 @@ def fly(
 
     A stalled tick fills only `times` and `truth`, from their far end backward.
     """
-    rows, missed, restart = 0, 0, -_REST
+    rows, missed, restart, wrecked = 0, 0, -_REST, 0.0
     remember(sensors, world)
     for tick in range(len(times)):
         time = tick * DT
@@ -95,7 +96,8 @@ def fly(
             _actuate(link, world, sensors.autopilot)
             advance(world, path, link.rotor_speeds)
             remember(sensors, world)
-        if _is_over(world, time, restart):
+        wrecked += DT * world.history.crashed
+        if wrecked > link.aftermath or (wrecked == 0.0 and _has_rested(world, time, restart)):
             break
     return rows
 
@@ -204,11 +206,9 @@ def _actuate(link: Record, world: Record, flaws: Record) -> None:
 
 
 @kernel
-def _is_over(world: Record, time: float, restart: float) -> bool:
+def _has_rested(world: Record, time: float, restart: float) -> bool:
     """`restart` (s) is when the script is to take off again."""
     history = world.history
     stopped = history.touched and history.motors_off_time >= 0.0
-    resting = (
-        stopped and time > max(history.motors_off_time, history.touchdown_time, restart) + _REST
-    )
-    return bool(history.crashed or resting)
+    since = max(history.motors_off_time, history.touchdown_time, restart)
+    return bool(stopped and time > since + _REST)

@@ -8,6 +8,7 @@ import math
 from firmware_core.jit import kernel
 from firmware_core.records import Command, Record, count, flag, layout, vector
 from firmware_core.vectors import (
+    ZERO,
     Vec,
     add,
     add_scaled,
@@ -35,6 +36,7 @@ OTHER_PILOT = layout(
     "takeoff_at",  # s; infinity if the core is to take off
     vector("low"),  # m, NED: the corners of a room; both zero in the open
     vector("high"),
+    "climb",  # m/s, up or down
     "mass",  # kg, as believed
     ("random", "u8", (1,)),
     flag("flying"),  # the autopilot obeys them
@@ -47,8 +49,8 @@ OTHER_PILOT = layout(
     "thrust",  # N, by the believed rotor model
 )
 
-TOP_SPEED, _ROOM_SPEED, _CLIMB = 10.0, 1.5, 1.0  # m/s
-_REACH, _HEIGHTS = 300.0, (3.0, 40.0)  # m from the pad, and above the ground
+TOP_SPEED, _ROOM_SPEED = 10.0, 1.5  # m/s
+_REACH, _HEIGHTS = 250.0, (3.0, 40.0)  # m from the pad, and above the ground
 _WALL_ROOM, _HEADROOM = 0.6, 0.8  # m from a wall or the ceiling, and above a deck
 _ACCELERATION, _LEAN = 2.5, math.tan(math.radians(45.0))  # m/s^2; PX4's greatest tilt
 _GAINS, _TRIMMING, _ATTITUDE_GAIN = (1.8, 4.0), (0.8, 3.0), 6.5  # level and vertical, near PX4's
@@ -104,13 +106,16 @@ def steer(pilot: Record, world: Record) -> tuple[Vec, float]:
         store(pilot.velocity, vec(motion.velocity))
         pilot.thrust = 0.7 * pilot.mass * GRAVITY * pilot.flown / _SPOOL_TIME
         return (0.0, 0.0, 0.0), pilot.thrust
+    # In the open they keep within reach of the vehicle.
+    drift = horizontal(vec(surface.velocity)) if pilot.high[0] == pilot.low[0] else ZERO
+    store(pilot.waypoint, add_scaled(vec(pilot.waypoint), drift, STEP))
     way = sub(vec(pilot.waypoint), vec(motion.position))
     if norm(horizontal(way)) < 0.6 * pilot.speed:
         _choose_waypoint(pilot, world)
-    level = limit(scale(horizontal(way), 0.6), pilot.speed)
+    level = limit(add(drift, limit(scale(horizontal(way), 0.6), pilot.speed)), TOP_SPEED)
     if motion.position[2] + world.body.leg_height > min(surface.position[2], 0.0) - 0.5 * _HEADROOM:
         level = horizontal(vec(pilot.velocity))  # up first
-    wanted = (level[0], level[1], clamp(way[2], -_CLIMB, _CLIMB))
+    wanted = (level[0], level[1], clamp(way[2], -pilot.climb, pilot.climb))
     change = limit(scale(sub(wanted, vec(pilot.velocity)), 2.0), _ACCELERATION)
     store(pilot.velocity, add_scaled(vec(pilot.velocity), change, STEP))
 

@@ -88,8 +88,6 @@ class Config(Section):
             )
         if self.mission.land and self.mission.follow != "target":
             raise ValueError('mission.land needs mission.follow = "target".')
-        if self.mission.start_on_deck and self.plant.start[2] < 0:
-            raise ValueError("mission.start_on_deck and a plant.start in the air: choose one.")
         if self.mission.start_on_deck and self.target.kind == "none" and not self.target.file:
             raise ValueError('mission.start_on_deck needs a target, and target.kind is "none".')
         if self.mission.end > MAX_DURATION:

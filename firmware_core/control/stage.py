@@ -30,7 +30,7 @@ from firmware_core.vectors import (
 
 _MOST_TORQUE = 1e4  # N m
 _LEVELLING = 1.3  # times the gain in flight: about its feet it turns less readily
-_EASING_TIME, _EASING_RATE = 1.0, 3.0  # s, and weights a second
+_EASING_TIME, _EASING_RATE = 2.0, 3.0  # s, and weights a second
 _LEAST_STEERING = 0.8  # share of the weight whose torque is always on offer
 _GROUNDED_STEERING = 0.35  # the same on a surface, where thrust would cost the feet their grip
 
@@ -44,7 +44,9 @@ def update_command(params: Record, estimate: Record, reference: Record, command:
     if command.drive != Drive.FLYING:
         engaging = command.drive != Drive.GROUNDED and reference.in_transit
         command.easing_time = _EASING_TIME if engaging else 0.0
-        command.thrust = estimate.rotors.thrust
+        support = estimate.support
+        told = engaging and support.told_life > 0.0
+        command.thrust = support.told_thrust if told else estimate.rotors.thrust
         store(command.torque_feedback, ZERO)
     command.drive = Drive.GROUNDED.value if reference.grounded else Drive.FLYING.value
     command.holding_time = command.holding_time + DT if reference.phase == Phase.HOLD else 0.0

@@ -21,7 +21,7 @@ from firmware_core.vectors import (
 )
 
 LATEST = 0.6  # s, the age of the oldest camera sample that is still of use
-_VARIANCE = 150.0**2  # mm^2, the chain's unit
+_LATE_NOISE, _AUTOPILOT_NOISE = 150.0, 40.0  # mm, the chain's unit
 _JUMP = 0.5  # m from one sample to the next that is a reset, or the most that one counts for
 
 
@@ -35,14 +35,15 @@ def correct_by_fallbacks(params: Record, inputs: Record, estimate: Record) -> No
     blind, age = own.gate.gap > TREND_LIFE, inputs.position_age
     if blind and inputs.has_position and STALE < age <= LATEST:
         if within(vec(inputs.position), WORLD_SIZE):
-            _take(params, own.chain, _innovation(params, own.chain, vec(inputs.position), age), age)
+            innovation = _innovation(params, own.chain, vec(inputs.position), age)
+            _take(params, own.chain, innovation, _LATE_NOISE, age)
         return
     sample, age = vec(inputs.autopilot_position), inputs.attitude_age
     if not (inputs.has_autopilot_position and within(sample, WORLD_SIZE) and age <= STALE):
         return
     innovation = _innovation(params, own.chain, sub(sample, vec(fallback.origin)), age)
     if blind and fallback.started and norm(innovation) < _JUMP:
-        _take(params, own.chain, innovation, age)
+        _take(params, own.chain, innovation, _AUTOPILOT_NOISE, age)
     else:
         store(fallback.origin, add(vec(fallback.origin), innovation))
         fallback.started = True
@@ -56,6 +57,6 @@ def _innovation(params: Record, chain: Record, sample: Vec, age: float) -> Vec:
 
 
 @kernel
-def _take(params: Record, chain: Record, innovation: Vec, age: float) -> None:
+def _take(params: Record, chain: Record, innovation: Vec, noise: float, age: float) -> None:
     late = clamp(age + params.command_delay, 0.0, MAX_AGE)
-    fuse(chain, 0, 0.0, limit(innovation, _JUMP), _VARIANCE, late)
+    fuse(chain, 0, 0.0, limit(innovation, _JUMP), noise * noise, late)

@@ -61,7 +61,7 @@ def update_estimate(params: Record, inputs: Record, last: Record, estimate: Reco
     store(support.home, add(vec(support.home), vec(estimate.motion.gate.shift)))
     if not support.lifted:
         forget_touch(estimate.touch)
-        notice_lift_off(params, estimate, inputs.flown_by == FlownBy.NOBODY)
+        notice_lift_off(params, estimate, driven, inputs.flown_by == FlownBy.NOBODY)
         return
     if starting:
         support.home[0], support.home[1], _ = row(estimate.motion.chain.x, 0)

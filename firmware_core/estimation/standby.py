@@ -35,7 +35,8 @@ def stand_by(params: Record, inputs: Record, drive: int, estimate: Record) -> No
     support, own = estimate.support, estimate.motion
     support.told_life -= estimate.elapsed
     if inputs.has_autopilot_thrust and 0.0 <= inputs.autopilot_thrust < 1e6:
-        support.told_thrust, support.told_life = inputs.autopilot_thrust, _TOLD_LIFE
+        support.told_thrust = min(inputs.autopilot_thrust, params.airframe.thrust_max)
+        support.told_life = _TOLD_LIFE
     asked = ORDER_LIFE if inputs.command == Command.ENGAGE else support.asked - estimate.elapsed
     support.asked = max(asked, 0.0)
     seen = own.gate.started and own.gate.gap < FRESH and estimate.turning.gate.started
@@ -96,7 +97,7 @@ def _infer_thrust(params: Record, estimate: Record) -> None:
     own, support, airframe = estimate.motion, estimate.support, params.airframe
     x, thrust = own.chain.x, estimate.rotors.thrust
     if support.told_life > 0.0:
-        told = min(support.told_thrust, airframe.thrust_max)
+        told = support.told_thrust
         set_thrust(airframe, estimate.rotors, told + airframe.rotor_decay * (thrust - told))
         return
     down = body_down(quat(estimate.turning.attitude))

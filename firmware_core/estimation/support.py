@@ -23,14 +23,14 @@ _RIDING_MEMORY = 3.0  # s; a deck that heaves is still for a moment at each cres
 
 
 @kernel
-def notice_lift_off(params: Record, estimate: Record, idle: bool) -> None:
+def notice_lift_off(params: Record, estimate: Record, driven: bool, idle: bool) -> None:
     """For an aircraft that stands. `idle`: the autopilot says that nobody flies it."""
     support, motion = estimate.support, estimate.motion
     gate, z = motion.gate, motion.chain.x[0, 2]
     share = estimate.rotors.thrust / (params.airframe.mass * GRAVITY)
     if share < _LIFTING:
         support.rest_z = z
-        _note_surface(params, estimate, idle)
+        _note_surface(params, estimate, driven, idle)
     elif params.sources.outdoors or support.riding > 0.0:
         # Neither GNSS nor a heaving deck shows a rise of millimetres.
         support.lifted = share * motion.thrust_gain > _CARRYING
@@ -43,7 +43,7 @@ def notice_lift_off(params: Record, estimate: Record, idle: bool) -> None:
 
 
 @kernel
-def _note_surface(params: Record, estimate: Record, idle: bool) -> None:
+def _note_surface(params: Record, estimate: Record, driven: bool, idle: bool) -> None:
     """Whether what it stands on is under way, or is a place to come home to."""
     support, own, pad = estimate.support, estimate.motion, estimate.pad
     position, velocity = row(own.chain.x, 0), row(own.chain.x, 1)
@@ -53,7 +53,7 @@ def _note_surface(params: Record, estimate: Record, idle: bool) -> None:
     support.riding = _RIDING_MEMORY if moving else max(support.riding - DT, 0.0)
     beside = norm(horizontal(sub(position, row(pad.chain.x, 0))))
     support.on_pad = pad.gate.started and beside < params.plan.pad_radius + 2.0 * pad.uncertainty
-    leaving = estimate.rotors.thrust > _SPOOLING * params.airframe.mass * GRAVITY
+    leaving = driven and estimate.rotors.thrust > _SPOOLING * params.airframe.mass * GRAVITY
     firm = support.riding == 0.0 and not support.on_pad
     # An autopilot says that it flies only after it has begun to rise, so parking is remembered.
     parked = firm and idle and own.gate.tracked > _CARRYING_TIME and norm(velocity) < _UNDER_WAY

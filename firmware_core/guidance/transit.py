@@ -28,7 +28,8 @@ from firmware_core.vectors import (
 _PACE, _ACCELERATION, _JERK = 1.0, 2.5, 2.5  # on the level: 1/s, m/s^2 and m/s^3
 _CLOSING, _BRAKING = 0.45, 1.2  # 1/s and m/s^2 toward the destination
 _CLIMB, _SINK = 2.0, 1.5  # m/s
-_LIFTING, _LIFT_JERK = 3.0, 25.0  # m/s^2 and m/s^3, to stop a climb or a descent on engaging
+_LIFTING, _LIFT_JERK = (1.5, 3.0), 25.0  # m/s^2, usual and most, and m/s^3
+_LEVELLING = 0.1  # m within which it means to stop a climb or a descent, on engaging
 _MOST_LEAN, _THRUST_SHARE = math.radians(40.0), 0.8
 _CLIMB_FIRST = 4.0  # m below its level, from which it does not yet make way
 _LEASH = (0.5, 1.5)  # m of height and m/s by which it may lead the aircraft
@@ -58,8 +59,9 @@ def advance_transit(params: Record, estimate: Record, mission: Record, transit: 
     level = add(row(transit, 2), limit(horizontal(sub(level, row(transit, 2))), _JERK * DT))
 
     sinking = clamp(_PACE * (mission.anchor[2] - height), -_CLIMB, _SINK) if returning else 0.0
-    most = 0.5 * _LIFTING if returning else _LIFTING
-    vertical = clamp(2.0 * most * (sinking - velocity[2]), -most, most)
+    needed = max(0.5 * velocity[2] ** 2 / _LEVELLING, abs(transit[2, 2]))
+    most = _LIFTING[0] if returning else clamp(needed, _LIFTING[0], _LIFTING[1])
+    vertical = clamp(_LIFT_JERK / _LIFTING[1] * (sinking - velocity[2]), -most, most)
     vertical = clamp(vertical, transit[2, 2] - _LIFT_JERK * DT, transit[2, 2] + _LIFT_JERK * DT)
 
     store_row(transit, 0, (x[0, 0], x[0, 1], height))

@@ -13,6 +13,7 @@ _SHORTEST_SAMPLE = 5.0  # s; a gauge reads in whole percents
 _SINKING, _TOUCHING_DOWN = 1.0, 4.0  # m/s; s to decide, step aside and feel for the ground
 _CLIMBING_ON = 2.0  # s before a climb has been stopped
 _FEELING = 4.0  # m of descent that each metre of doubt about the ground is worth, at a slower pace
+_LAST_CALL = 1.1  # times the way home, at which it stops waiting for the pad
 _HEAD_WIND = 1.3  # times as long as the way back would take in calm air
 
 
@@ -80,4 +81,4 @@ def reaches_home(params: Record, battery: Record) -> bool:
 
 @kernel
 def must_leave_for_home(params: Record, battery: Record) -> bool:
-    return bool(_spare(params, battery) < _HEAD_WIND * battery.way_home)
+    return bool(_spare(params, battery) < _LAST_CALL * battery.way_home)

@@ -7,6 +7,7 @@ from firmware_core.mission.battery import is_empty, is_low
 from firmware_core.mission.fence import admits, clear_spot, holds_aircraft
 from firmware_core.mission.phases import follows_target, is_chasing, is_flying
 from firmware_core.mission.record import Hazard
+from firmware_core.mission.route import may_return_unguided, reckon_vehicle
 from firmware_core.records import Command, Phase, Reason, Record
 from firmware_core.vectors import dot, row, sub
 
@@ -19,6 +20,7 @@ _SETTLE = 0.3  # s before a restarted observer may steer
 def notice_hazards(params: Record, inputs: Record, estimate: Record, mission: Record) -> None:
     own, turning, present = estimate.motion.gate, estimate.turning, mission.failsafes.present
     flying, battery = is_flying(mission.phase), mission.battery
+    reckon_vehicle(estimate, mission, _is_heard(estimate.pad, FRESH))
     mission.unfollowable = _why_not_follow(params, estimate, mission)
     waiting = mission.unfollowable if flying and is_chasing(mission.intent) else Reason.NONE.value
     _time_patience(params, estimate, mission)
@@ -80,7 +82,7 @@ def _why_no_use(estimate: Record, mission: Record) -> int:
     if mission.phase == Phase.WAIT:
         return int(mission.reason)
     if mission.phase == Phase.RETURN:
-        own, pad = estimate.motion.chain.x, estimate.pad.chain.x
+        own, pad = estimate.motion.chain.x, mission.vehicle
         outrun = dot(sub(row(pad, 0), row(own, 0)), sub(row(pad, 1), row(own, 1))) > 0.0
         return Reason.PAD_TOO_FAST.value if outrun else Reason.NONE.value
     obstacle = mission.landing.obstacle
@@ -90,15 +92,19 @@ def _why_no_use(estimate: Record, mission: Record) -> int:
 
 
 @kernel
+def _is_heard(pad: Record, silence: float) -> bool:
+    return bool(pad.gate.started and pad.silence <= silence and pad.gate.tracked >= _SETTLE)
+
+
+@kernel
 def _why_not_follow(params: Record, estimate: Record, mission: Record) -> int:
-    gate = estimate.pad.gate
     following = follows_target(mission.phase) or mission.phase == Phase.RETURN
     silence = UNSEEN if following else FRESH
     if estimate.motion.gate.gap > silence:
         return Reason.POSITION_LOST.value
     position, velocity, rise = row(mission.trajectory, 0), row(mission.trajectory, 1), 0.0
     if not mission.on_trajectory:
-        if not gate.started or estimate.pad.silence > silence or gate.tracked < _SETTLE:
+        if not (_is_heard(estimate.pad, silence) or may_return_unguided(estimate, mission)):
             return Reason.TARGET_LOST.value
         position, velocity = row(estimate.pad.chain.x, 0), row(estimate.pad.chain.x, 1)
         rise = params.plan.approach_height + params.airframe.leg_height

@@ -99,6 +99,8 @@ MISSION = layout(
     ("battery", BATTERY),
     ("failsafes", FAILSAFES),
     count("unfollowable"),  # the Reason for which the pad, or the trajectory, cannot be followed
+    vector("vehicle", 2, 3),  # the pad's position and level velocity, carried on while unheard
+    "unheard",  # s
     "waited",  # s for which the pad has been of no use
     count("waiting_for"),  # the latest Reason for that
     "held_up",  # s for which the pad has kept a failsafe waiting

@@ -5,9 +5,21 @@ from firmware_core.mission.failsafes import Action
 from firmware_core.mission.fence import holds_aircraft
 from firmware_core.mission.phases import follows_target
 from firmware_core.records import Command, Phase, Record
-from firmware_core.vectors import ZERO, Vec, clamp, horizontal, norm, row, sub, vec
+from firmware_core.vectors import (
+    ZERO,
+    Vec,
+    add_scaled,
+    clamp,
+    horizontal,
+    norm,
+    row,
+    store_row,
+    sub,
+    vec,
+)
 
 _FAR, _NEAR = 20.0, 3.0  # m from the pad: at which a return begins, and ends
+_RECKONING = 6.0  # s
 _OVER_HOME = 0.5  # m
 GLIDE = 2.0  # m across for each metre by which it climbs for a short way
 _DEVIATIONS = 3.0  # of the pad's height, kept above it
@@ -18,7 +30,26 @@ def destination(estimate: Record, mission: Record) -> tuple[Vec, Vec]:
     """Its position and level velocity."""
     if mission.intent == Command.DOWN:
         return vec(estimate.support.home), ZERO
-    return row(estimate.pad.chain.x, 0), horizontal(row(estimate.pad.chain.x, 1))
+    return row(mission.vehicle, 0), row(mission.vehicle, 1)
+
+
+@kernel
+def reckon_vehicle(estimate: Record, mission: Record, is_heard: bool) -> None:
+    """From afar, a guess at its place is as good as a fix."""
+    vehicle, x = mission.vehicle, estimate.pad.chain.x
+    mission.unheard = 0.0 if is_heard else mission.unheard + estimate.elapsed
+    if is_heard:
+        store_row(vehicle, 0, row(x, 0))
+        store_row(vehicle, 1, horizontal(row(x, 1)))
+    elif mission.unheard < _RECKONING:
+        store_row(vehicle, 0, add_scaled(row(vehicle, 0), row(vehicle, 1), estimate.elapsed))
+
+
+@kernel
+def may_return_unguided(estimate: Record, mission: Record) -> bool:
+    """A radio drops out at long range, and to stop for that would lose a fast vehicle."""
+    far = norm(horizontal(sub(row(mission.vehicle, 0), row(estimate.motion.chain.x, 0)))) > _NEAR
+    return bool(mission.phase == Phase.RETURN and far and mission.unheard < _RECKONING)
 
 
 @kernel

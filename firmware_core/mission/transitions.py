@@ -13,6 +13,7 @@ BLIND_FADE_TIME = 12.0  # s from a blind descent's expected end until the motors
 _LIFT_OFF_TIME = 2.5  # s
 _ARRIVED = 0.05  # m from the take-off height
 _ROOM_TO_FOLLOW = 0.15  # m above the deck
+_CLEAR = 0.7  # share of the approach height
 _GO_AROUND_TIME = (0.3, 3.0)  # s, least and most
 
 
@@ -40,6 +41,13 @@ def next_phase(params: Record, estimate: Record, mission: Record, cause: int) ->
         if mission.phase_time < _GO_AROUND_TIME[1 if climbing else 0]:
             return phase, fine
     if mission.intent == Command.DOWN:
+        low = (
+            follows_target(phase)
+            and deck_height(params, estimate) < _CLEAR * params.plan.approach_height
+        )
+        unhurried = failsafes.action < Action.DROP and mission.phase_time < _GO_AROUND_TIME[1]
+        if low and unhurried and mission.unfollowable == fine and not mission.on_trajectory:
+            return Phase.TRACK.value, _why_down(mission)  # it leaves the deck upward
         arriving = phase == Phase.FLOOR_LANDING or not has_way_to_go(params, estimate, mission)
         return (Phase.FLOOR_LANDING.value if arriving else Phase.RETURN.value), _why_down(mission)
     if phase == Phase.TAKEOFF and estimate.motion.chain.x[0, 2] > mission.anchor[2] + _ARRIVED:

@@ -7,7 +7,7 @@ import pytest
 from core.rig import above_pad, during, entered, fly, fly_meddling, phases
 
 import ehgo
-from firmware_core.records import Command
+from firmware_core.records import Command, Phase, Reason
 
 STILL = {"target.kind": "still"}
 
@@ -89,7 +89,7 @@ def test_down_can_be_called_off(name):
 
 
 @pytest.mark.parametrize(("name", "phase"), [("kill", "killed"), ("release", "handover")])
-def test_kill_and_release_act_at_once_and_are_final(name, phase):
+def test_kill_and_release_act_at_once_and_outlast_other_orders(name, phase):
     flight = commanded({0.5: "takeoff", 4: name, 4.05: "takeoff", 4.1: "hold"}, 4.3)
     assert phases(flight, 4) == [phase]
     assert not spun(flight, 4)
@@ -109,3 +109,38 @@ def test_from_the_pad_it_can_come_down_to_the_floor():
     stopped = np.flatnonzero(flight.log.outputs["rotor_speeds"][:, 0])[-1]
     assert flight.log.truth["touching"][stopped - 30 : stopped].any()
     assert flight.world["history"]["hardest_contact"] < 0.6
+
+
+@pytest.mark.parametrize(
+    ("orders", "refusal"),
+    [
+        ({0.5: "land"}, Reason.NOT_FLYING),
+        ({0.5: "takeoff", 3: "takeoff"}, Reason.ALREADY_FLYING),
+        ({0.5: "takeoff", 3: "engage"}, Reason.ALREADY_FLYING),
+        ({0.5: "takeoff", 3: "down", 3.2: "track"}, Reason.OPERATOR),
+        ({0.5: "takeoff", 3: "release", 3.1: "hold"}, Reason.CONTROL_TAKEN),
+        ({0.5: "kill", 1: "takeoff"}, Reason.KILLED),
+        ({0.5: "takeoff", 3: "track"}, Reason.NONE),
+    ],
+)
+def test_each_order_is_answered(orders, refusal):
+    last = commanded(orders, 3.3).log.outputs[-1]
+    order = Command[[*orders.values()][-1].upper()]
+    assert (last["answers"], last["order"], last["refusal"]) == (len(orders), order, refusal)
+
+
+EIGHT = {"mission.follow": "figure8", "mission.land": False, "mission.figure_size": (2, 1)}
+
+
+def test_the_reference_glides_into_a_known_trajectory():
+    flight = commanded({0.5: "takeoff", 5: "track"}, 12, EIGHT)
+    reference = flight.log.outputs["reference"][during(flight, 4.5)]
+    assert np.linalg.norm(np.diff(reference, axis=0), axis=1).max() < 0.03
+    assert reference[-1] == pytest.approx(flight.log.inputs["trajectory"][-1, 0], abs=0.03)
+
+
+def test_land_leaves_a_known_trajectory_for_the_pad_or_is_refused():
+    plan = {0.5: "takeoff", 1: "track", 8: "land"}
+    assert commanded(plan, 22, EIGHT).score.outcome == "landed"
+    last = commanded(plan, 9, EIGHT | {"target.kind": "none"}).log.outputs[-1]
+    assert (last["phase"], last["refusal"]) == (Phase.TRACK, Reason.TARGET_LOST)

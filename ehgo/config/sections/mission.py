@@ -10,7 +10,7 @@ from ehgo.config.sections.outdoors import Point
 from firmware_core.records import Command
 
 MAX_DURATION = 7200.0  # s
-_LANDING_TIME, _TURNAROUND, _WAY_BACK = 30.0, 15.0, 150.0  # s
+_LANDING_TIME, _TURNAROUND, _WAY_BACK = 30.0, 15.0, 200.0  # s
 
 
 def parse_order(text: str) -> tuple[float, Command]:
@@ -34,7 +34,7 @@ class Mission(Section):
         ge=0,
         le=MAX_DURATION / 2,
     )
-    start_on_deck: bool = key(False, "", "Whether a simulated flight begins on the moving pad.")
+    start_on_deck: bool = key(False, "", "Begin a simulation on the pad, not at `plant.start`.")
     orders: list[str] = key(
         [],
         "",

@@ -51,6 +51,13 @@ class Plant(Section):
     paper_disturbance: float = key(
         0.0, "", "Scale of the paper's sinusoidal disturbances.", ge=0, le=10
     )
+    pilot_climb: float = key(
+        0.6,
+        "m/s",
+        "How fast another pilot climbs and sinks, before `mission.engage_at`.",
+        gt=0,
+        le=5,
+    )
     start: Point = key((0.0, 0.0, 0.0), "m", "Where the feet start, NED. z = 0 is the floor.")
     start_heading: float = key(0.0, "deg", "Clockwise from north.")
 

@@ -36,7 +36,7 @@ _ROBOT_ROOM = 0.75  # m that the random robot keeps from the fence
 
 
 def starts_airborne(config: Config) -> bool:
-    return config.plant.start[2] < 0
+    return config.plant.start[2] < 0 and not config.mission.start_on_deck
 
 
 def build_world(config: Config) -> World:
@@ -206,6 +206,7 @@ def _fill_other_pilot(pilot: Record, config: Config) -> None:
         orders=np.reshape(orders, (-1, 2)),
         order_count=len(orders),
         takeoff_at=math.inf if mission.engage_at is None else takeoff_at,
+        climb=config.plant.pilot_climb,
         mass=config.vehicle.mass,
         random=[seed_state(config.seed, 19)],
     )

@@ -7,6 +7,7 @@ from ehgo.config.load import override
 from ehgo.config.schema import parse_fault
 from ehgo.sweep.draws import draw
 from firmware_core.records import DT, Command, FlownBy, Phase, Reason
+from sim.faults import WEAK_ROTOR_THRUST
 
 INDOORS, OUTDOORS = ("lab",), ("rover-tag", "boat-gnss", "truck-gnss")
 # The longest of each (s), drawn evenly on a log scale from 0.05.
@@ -60,22 +61,35 @@ def config_of(seed):
     return override(load_config(scenario, vehicle), keys)
 
 
-def is_survivable(flight):
-    """By "What cannot be survived" on the safety page."""
+def peril(flight):
+    """Which of "What cannot be survived", on the safety page, it met. Empty for none."""
     log = flight.log
     phases, motors = log.outputs["phase"], log.config.link.output == "motors"
+    others = log.inputs["has_autopilot_thrust"]
     silences = [
         duration
         for kind, start, duration in map(parse_fault, log.config.faults)
-        if kind in ("stall", "link-lost") and start < log.times[-1] + DT
+        if kind in ("stall", "link-lost") and start < log.times[-1] + 2 * DT
     ]
-    unsteered = motors and sum(silences) > 0.15
-    # The autopilot's own landing, and a blind one, come down on whatever is there.
-    given_up = (phases == Phase.HANDOVER) & ~log.inputs["has_autopilot_thrust"]
-    given_up = given_up.any() or (not motors and max(silences, default=0.0) > 0.3)
-    blind = (phases == Phase.BLIND_DESCENT).any()
-    others = log.inputs["has_autopilot_thrust"][-1]
-    return not (unsteered or given_up or blind or others or Phase.KILLED in phases)
+    if Command.KILL in log.inputs["command"] or (motors and sum(silences) > 0.15):
+        return "motors killed or unsteered"
+    if any(fault.startswith("rotor-weak") for fault in log.config.faults) and _is_overloaded(
+        flight
+    ):
+        return "a weak rotor with little to spare"
+    if others[-1]:
+        return "another flew to the end"
+    if Phase.BLIND_DESCENT in phases:
+        return "down blind"
+    given_up = ((phases == Phase.HANDOVER) & ~others).any() or max(silences, default=0.0) > 0.3
+    return "landed by the autopilot" if given_up else ""
+
+
+def _is_overloaded(flight):
+    """Whether the weak rotor needs over three quarters of its thrust just to hover."""
+    body, charge = flight.world["body"], flight.world["motion"]["battery"]
+    most = WEAK_ROTOR_THRUST * body["rotor_strength"][0] * (1 - body["battery_sag"] * (1 - charge))
+    return (body["hover_speed"] / body["rotor_speed_max"]) ** 2 > 0.75 * most
 
 
 def broken(flight):
