@@ -13,6 +13,7 @@ _MOVES = {
     "autopilot": "autopilots.px4.autopilot",
     "checks.setup": "autopilots.px4.setup",
     "checks.trials": "autopilots.px4.trials",
+    "intake.stamps": "intake.clocks",
     "mocap": "sources.mocap",
     "mocap_process": "readers.process",
     "onboard": "autopilots.px4_module",

@@ -1,6 +1,7 @@
 """The bridge's inputs on one clock, and the pace that everything else keeps."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, Protocol, TypeVar, cast
 
 from bridge.autopilots.base import Autopilot
@@ -15,10 +16,11 @@ from bridge.sources.line import Line
 from bridge.sources.mocap import Mocap, TrackedObject
 from bridge.sources.source import Source, Tally
 from bridge.sources.tag import Tag
-from bridge.timing import Clock
+from bridge.timing import Clock, PacedClock
 from firmware_core.records import DT
 
 _PING_PATIENCE = 0.045  # s
+_HOPELESS = 1.0  # s
 _AUTOPILOT = "autopilot.connection"
 
 
@@ -37,7 +39,7 @@ class Station:
     """It opens the autopilot's link, and only the sources that the settings name."""
 
     def __init__(self, settings: Settings, clock: Clock) -> None:
-        self.settings, self.clock = settings, clock
+        self.settings, self.clock = settings, PacedClock(clock)
         self.sources: list[Source] = []
         self.lines: dict[str, Line] = {}  # by connection
         self._inputs: dict[str, _Input] = {}  # by the config's key
@@ -108,16 +110,25 @@ class Station:
             self.autopilot = self._inputs[_AUTOPILOT] = kind(settings, before.channel)
             self._open_sources()
 
+    def forgive(self) -> None:
+        """On the ground: a backlog that no flight could use is more likely a clock that was set."""
+        for clock in (clock for source in self.sources for clock in source.clocks()):
+            if clock["backlog"] > _HOPELESS:
+                clock["is_running"] = False
+
     def readers(self) -> Mapping[int, Callable[[float], None]]:
         """Waking costs more than parsing, so in flight most ticks leave their data for the end.
 
         A sample's age comes from its sender's clock. To relate that clock to ours, it is enough to
         time arrivals while a ping is under way.
         """
-        if not self._is_listening:
-            return self._untimed
-        inputs = self._inputs.values()
-        return {number: each.poll for each in inputs if (number := each.fileno()) >= 0}
+        readers = self._untimed
+        if self._is_listening:
+            inputs = self._inputs.values()
+            readers = {number: each.poll for each in inputs if (number := each.fileno()) >= 0}
+        if self.clock.is_following:
+            return {number: partial(self._read, poll) for number, poll in readers.items()}
+        return readers
 
     def poll(self, now: float, prompt: bool = True) -> None:
         for each in self._inputs.values():
@@ -161,10 +172,20 @@ class Station:
         for each in self._inputs.values():
             each.close()
 
+    def _read(self, poll: Callable[[float], None], _: float) -> None:
+        poll(self.clock.now())
+
+    def _keep_pace(self, offset: float, now: float) -> None:
+        if self.settings.autopilot.simulation == "sitl" or self.autopilot.is_simulated:
+            self.clock.follow(offset, now)
+
     def _open_sources(self) -> None:
+        self.autopilot.on_offset = self._keep_pace
         self.sources = []
         for opener in OPENERS:
             if source := opener(self):
                 self.sources.append(source)
         mocap = self.mocap
-        self._untimed = {mocap.fileno(): mocap.poll} if mocap and not mocap.keeps_time else {}
+        self._untimed: Mapping[int, Callable[[float], None]] = (
+            {mocap.fileno(): mocap.poll} if mocap and not mocap.keeps_time else {}
+        )

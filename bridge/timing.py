@@ -8,6 +8,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Protocol
 
 _PRIORITY = 20  # of 99; below the kernel's interrupt threads, which bring our data
+_STRAY = 0.012  # s by which a simulator's clock must stray, thrice running, before it is followed
+_NEW_CLOCK = 2.0  # s; further than this, it was started afresh
+_PULL = 6.0  # 1/s, on the error in time
+_PACES = (0.1, 2.0)  # the slowest simulator and the fastest
 
 
 class Listener(Protocol):
@@ -35,6 +39,43 @@ class RealClock:
                 return
             for ready in _wait_for(readers, left):
                 readers[ready](time.monotonic())
+
+
+class PacedClock:
+    """The loop's own time. It is the given clock's, until it is told to keep a simulator's.
+
+    In a simulator that runs slowly the aircraft falls slowly too, so the core must step by the
+    simulator's time, and all of the simulator's devices then keep time as real ones do.
+    """
+
+    def __init__(self, clock: Clock) -> None:
+        self.pace = 1.0  # our seconds in one of the given clock's
+        self.is_following = False
+        self._clock = clock
+        self._origin = self._given_origin = 0.0
+        self._usual = 1.0  # the simulator's pace
+        self._offset: float | None = None  # s, to be kept
+        self._strays, self._followed_at = 0, 0.0
+
+    def now(self) -> float:
+        return self._origin + self.pace * (self._clock.now() - self._given_origin)
+
+    def wait(self, deadline: float, listener: Listener) -> None:
+        self._clock.wait(self._given_origin + (deadline - self._origin) / self.pace, listener)
+
+    def follow(self, offset: float, now: float) -> None:
+        """A phase-locked loop, given our time less the simulator's (s) a dozen times a second."""
+        span, self._followed_at = min(now - self._followed_at, 1.0 / _PULL), now
+        if self._offset is None or abs(offset - self._offset) > _NEW_CLOCK:
+            self._offset = offset
+        error = offset - self._offset
+        self._strays = self._strays + 1 if abs(error) > _STRAY else 0
+        self.is_following |= self._strays > 2
+        if self.is_following:
+            self._origin, self._given_origin = self.now(), self._clock.now()
+            self._usual *= 1.0 - min(max(_PULL**2 / 3.0 * error * span, -0.2), 0.2)
+            self._usual = min(max(self._usual, _PACES[0]), _PACES[1])
+            self.pace = self._usual * min(max(1.0 - _PULL * error, 0.5), 1.5)
 
 
 def _wait_for(descriptors: Iterable[int], seconds: float) -> list[int]:

@@ -3,17 +3,24 @@
 import math
 import struct
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from pymavlink.dialects.v20 import common as mavlink
 
 from bridge.fields import getter, prepared
 from bridge.framing import Channel, Message
-from bridge.intake.clocks import forget
-from bridge.intake.motion import ATTITUDE_QUATERNION, HIGHRES_IMU, MOTION, our_time, take_motion
+from bridge.intake.motion import (
+    ATTITUDE_QUATERNION,
+    HIGHRES_IMU,
+    MOTION,
+    our_time,
+    take_answer,
+    take_motion,
+)
 from bridge.poses import Pose, euler_angles
 from bridge.settings import AutopilotSettings
+from bridge.sources.geodesy import Place
 from bridge.sources.source import Handler
 from bridge.transport import open_transport
 from firmware_core.records import new
@@ -24,9 +31,12 @@ POSE_RATE = 50.0
 PING_PERIOD = 0.07  # s; seven ticks fall in turn on every part of a camera's frame
 STOPPED = -1e6  # as a stream's rate, since an interval of -1 stops one
 _SERIAL_WINDOW, _NETWORK_WINDOW = 8, 32  # parameters asked for at once; a UART's buffer is small
+_DOUBT = 0.3  # s after the last heartbeat that was believed
 _EARLY = 0.002  # s; ticks do not fall exactly
 _TIMESYNC, _TIMESYNC_FIELDS = mavlink.MAVLINK_MSG_ID_TIMESYNC, struct.Struct("<qq")
 _COMMAND_FIELDS = struct.Struct("<7fHBB")  # values, number and target
+_PLACE_FIELDS = struct.Struct("<4f2ifHBBB")  # a COMMAND_INT: values, number, target and frame
+_THRUST_FIELD = struct.Struct("<32xf")  # of an ATTITUDE_TARGET
 _POSE_FIELDS = struct.Struct("<Q3f3ff")  # time, position, angles, and NaN for no covariance
 
 
@@ -46,9 +56,11 @@ class Link:
         channel.want_nothing()
         self._handlers: dict[int, Handler] = {}
         for name, handler in (
+            ("ATTITUDE_TARGET", self._on_thrust),
             ("AUTOPILOT_VERSION", self._on_version),
             ("COMMAND_ACK", self._on_ack),
-            ("HEARTBEAT", self._on_heartbeat),
+            ("EXTENDED_SYS_STATE", self._on_landed_state),
+            ("HEARTBEAT", self._hear_heartbeat),
             ("PARAM_VALUE", self._on_parameter),
             ("STATUSTEXT", self._on_text),
             ("SYS_STATUS", self._on_status),
@@ -59,11 +71,15 @@ class Link:
             channel.want(number)
         self.motion = motion = new(MOTION)
         motion["attitude_delay"], motion["attitude_at"] = settings.attitude_delay, -math.inf
-        forget(motion["envelope"])
+        motion["clock"]["nominal"] = 1.0
         channel.take_first = prepared(
             take_motion, motion.base, channel.data, channel.frames, rest=(0, 0.0)
         )
         self.our_time = prepared(our_time, motion.base, rest=(0.0, 0.0))
+        self._take_answer = prepared(take_answer, motion.base, rest=(0.0, 0.0, 0.0))
+        self._backlog = getter(motion, "backlog", within="clock")
+        # After each ping, given our clock less its own (s), and the time.
+        self.on_offset: Callable[[float, float], None] = lambda *_: None
         self._progress = getter(motion, "attitude_at", "attitudes", "reboots")
         self.target = (settings.system_id, mavlink.MAV_COMP_ID_AUTOPILOT1)
         self.streams: dict[int, float] = {}  # Hz, by message: asked for until they come
@@ -71,6 +87,8 @@ class Link:
         self.armed = self.in_hitl = False
         self.has_sticks = False  # it hears a transmitter or a joystick; this is up to 2 s late
         self.would_arm = False  # its own verdict, for the mode that it is in
+        self.is_landed = False  # by its own land detector
+        self.thrust, self.thrust_at = 0.0, -math.inf  # 0 to 1, that its own controllers ask for
         self.load = math.nan  # share of its processor in use
         self.pinged_at = -math.inf  # while the answer is awaited
         self.status: Message | None = None  # the latest SYS_STATUS
@@ -85,7 +103,8 @@ class Link:
         self.results: dict[int, int] = {}  # the last MAV_RESULT for each command
         self.texts: deque[str] = deque(maxlen=16)  # its latest warnings
         self._window = _SERIAL_WINDOW if channel.transport.baud else _NETWORK_WINDOW
-        self._prompt = True
+        self._prompt, self._least_trip = True, math.inf
+        self._doubted = b"", -math.inf  # a heartbeat, and when it came
         self._due: dict[str, float] = {}
         self._pings: deque[int] = deque(maxlen=20)
         self._streams_at = -math.inf
@@ -120,6 +139,17 @@ class Link:
         if reboots != self.reboots:
             self.reboots, self._streams_at = reboots, -math.inf
 
+    def silence(self, now: float) -> float:
+        """How old (s) the newest news of it is, whether none comes or it comes late."""
+        return max(now - self.heard_at, float(self._backlog()[0]))
+
+    def their_time(self, time: float) -> float | None:
+        """The stamp (s) of a message that would arrive at `time` with no backlog."""
+        clock = self.motion["clock"]
+        if not clock["is_running"]:
+            return None
+        return float(clock["stamp"] + (time - clock["time"]) / clock["rate"])
+
     def take_attitude(self) -> Attitude | None:
         """The newest attitude, once."""
         motion = self.motion
@@ -138,6 +168,15 @@ class Link:
         padded = (*values, *(0.0,) * (7 - len(values)))
         fields = _COMMAND_FIELDS.pack(*padded, number, *self.target)
         self.channel.send_payload(mavlink.MAVLINK_MSG_ID_COMMAND_LONG, fields)
+
+    def command_at(self, number: int, place: Place) -> None:
+        """In integers: a float holds a longitude only to the nearest metre or two."""
+        where = place.latitude, place.longitude, place.altitude / 1e3
+        fields = _PLACE_FIELDS.pack(
+            0.0, 0.0, 0.0, math.nan, *where, number, *self.target, mavlink.MAV_FRAME_GLOBAL
+        )
+        self.results.pop(number, None)
+        self.channel.send_payload(mavlink.MAVLINK_MSG_ID_COMMAND_INT, fields)
 
     def announce(self, text: str) -> None:
         """For a ground station that it forwards our messages to. It shows 50 characters."""
@@ -205,20 +244,42 @@ class Link:
                 self.channel.send(self._unanswered[name])
 
     def _on_timesync(self, message: Message, now: float) -> None:
-        if not self._prompt:
-            return
-        if message.tc1 == 0:
+        if message.tc1 == 0 and self._prompt:
             self.channel.send_payload(_TIMESYNC, _TIMESYNC_FIELDS.pack(int(now * 1e9), message.ts1))
             self.channel.flush()
-        elif message.ts1 in self._pings:
-            self.pinged_at = -math.inf
-            self.round_trips.append(now - message.ts1 / 1e9)
-            self.our_time(message.tc1 / 1e9, now)
+        elif message.tc1 and message.ts1 in self._pings:
+            while self._pings.popleft() != message.ts1:
+                pass  # their answers would be older than this one
+            sent, uptime, self.pinged_at = message.ts1 / 1e9, message.tc1 / 1e9, -math.inf
+            self._least_trip = min(self._least_trip, now - sent)
+            if self._prompt:
+                self.round_trips.append(now - sent)
+            self.on_offset(self._take_answer(uptime, sent + self._least_trip, now) - uptime, now)
+
+    def _hear_heartbeat(self, message: Message, now: float) -> None:
+        """It has no time stamp, and may be an old datagram, so a change has to be said twice."""
+        last = self.heartbeat
+        if last and message.payload != last.payload and now < self.heartbeat_at + _DOUBT:
+            doubted, since = self._doubted
+            if message.payload != doubted:
+                self._doubted, self._chores_due = (message.payload, now), now
+            if message.payload != doubted or now == since:
+                return
+        self._doubted = b"", now
+        self._on_heartbeat(message, now)
 
     def _on_heartbeat(self, message: Message, now: float) -> None:
         self.heartbeat, self.heartbeat_at = message, now
         self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
         self.in_hitl = bool(message.base_mode & mavlink.MAV_MODE_FLAG_HIL_ENABLED)
+
+    def _on_thrust(self, message: Message, now: float) -> None:
+        (thrust,) = _THRUST_FIELD.unpack_from(message.payload)
+        if 0.0 <= thrust <= 1.0:
+            self.thrust, self.thrust_at = thrust, now
+
+    def _on_landed_state(self, message: Message, now: float) -> None:
+        self.is_landed = message.landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND
 
     def _on_ack(self, message: Message, now: float) -> None:
         if message.target_component in (0, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER):

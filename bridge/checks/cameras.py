@@ -12,7 +12,7 @@ import numpy as np
 from bridge.checks import alignment, arena
 from bridge.checks.finding import Finding, Status, judge
 from bridge.checks.survey import AGREEMENT, Survey, disagreement
-from bridge.intake.stamps import SAME_CLOCK
+from bridge.intake.cameras import SAME_CLOCK
 from bridge.poses import Pose, typical
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _ENOUGH_TILT = math.radians(12.0)
 _CLOCKS_APART = 0.02  # s
+_TOO_OLD = 0.25  # s
 _LONG_GAP = 0.5  # s; every lab has shorter ones
 
 
@@ -60,6 +61,12 @@ def objects(
             fix = "Recalibrate the cameras, and check for loose or hidden markers."
         unusable = rate < 19.0 or too_noisy
         yield judge(check, detail, fix, fail=unusable, warn=noisy or rate < 45.0 or gap > _LONG_GAP)
+    if survey.vehicle and (late := station.clock.now() - survey.vehicle[-1].time) > _TOO_OLD:
+        detail = f"the newest pose is {1e3 * late:.0f} ms old"
+        fix = (
+            "The cameras' computer or the network has fallen behind. Restart the stream, and ehgo."
+        )
+        yield Finding("backlog", "warn", detail, fix)
     if settings.topics:
         yield from _stamps(mocap)
     if settings.system == "vrpn":

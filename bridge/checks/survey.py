@@ -56,6 +56,8 @@ def connect(station: Station, names: Iterable[str] | None = None) -> None:
     if not _is_heard(station):
         return
     autopilot = station.autopilot
+    if not autopilot.armed:
+        station.forgive()
     autopilot.read_parameters(
         autopilot.parameter_names(station.settings) if names is None else names
     )

@@ -2,17 +2,15 @@
 
 import math
 
-from bridge.intake.clocks import FRAME_CLOCK, earliest_frame
+from bridge.intake.clocks import CLOCK, date
 from bridge.intake.numbers import Bytes, double, whole
-from bridge.intake.stamps import STAMPS, is_news, time_by_stamp
 from bridge.vicon import HEADER_BYTES, ITEM_BYTES, NAME_BYTES, OBJECT_BYTES, STAMP_BYTES
 from firmware_core.jit import kernel
 from firmware_core.records import DT, Record, count, flag, layout, vector
 from firmware_core.vectors import Quat, add, compose, quat, rotate, store, vec
 
 DAMAGED, OTHERS, OURS = range(3)  # what a datagram turns out to hold
-_RESTART_AFTER = 0.04  # s without a newer frame before older, rising numbers mean a restart
-_WILD_JUMP = 5.0  # s by which frame numbers may run ahead of the clock
+SAME_CLOCK = 0.2  # s; stamps that are always older than this on arrival are another clock's
 _LARGEST = 1e12  # of any number in a pose; past it, products overflow
 
 BODY = layout(
@@ -23,7 +21,8 @@ BODY = layout(
     "seen_at",
     "frame",
     vector("offset"),  # m, FRD, from the object's origin
-    ("stamps", STAMPS),
+    ("clock", CLOCK),  # of its own time stamps, if it has any
+    "least_age",  # s from a stamp to the earliest arrival, by the two wall clocks
     ("name", "u1", (NAME_BYTES,)),
     count("samples"),
     flag("is_fresh"),
@@ -31,15 +30,13 @@ BODY = layout(
 CAMERAS = layout(
     ("vehicle", BODY),
     ("target", BODY),
-    ("clock", FRAME_CLOCK),
+    ("clock", CLOCK),  # of the frame numbers
     vector("world", 4),  # the cameras' axes to NED
     vector("body", 4),  # FRD to an object's own axes
     "delay",  # s from exposure to the earliest arrival
     "frame",  # the newest
     "frame_time",
-    "frame_arrival",
-    "older_frame",  # the last that was older than it, or infinity
-    "lateness",  # s of jitter on it
+    "lateness",  # s of jitter and backlog on it
     count("stale"),
     count("unseen"),
     count("restarts"),
@@ -79,13 +76,16 @@ def take_datagram(states: Record, data: Bytes, size: int, now: float, prompt: bo
         start += ITEM_BYTES + length
     if not (vehicle or target):
         return OTHERS
-    frame = float(whole(data, 0, 4, size))
     if not cameras.is_stamped:
-        _time_frame(cameras, frame, now, prompt)
-    elif _time_stamp(cameras, cameras.vehicle if vehicle else cameras.target, data, size):
-        frame = cameras.frame
+        is_news = _time_frame(cameras, float(whole(data, 0, 4, size)), now, prompt)
     else:
+        is_news = _time_stamp(
+            cameras, cameras.vehicle if vehicle else cameras.target, data, size, now
+        )
+    if not is_news:
+        cameras.stale += (vehicle > 0) + (target > 0)
         return OURS
+    frame = cameras.frame
     if vehicle:
         _offer(cameras, cameras.vehicle, data, vehicle, frame, now)
     if target:
@@ -104,47 +104,47 @@ def _is_named(body: Record, data: Bytes, start: int) -> bool:
 
 
 @kernel
-def _time_frame(cameras: Record, frame: float, now: float, prompt: bool) -> None:
-    if _has_restarted(cameras, frame, now):
-        cameras.restarts += 1
-        cameras.clock.period, cameras.clock.anchor_count = 0.0, 0
-        cameras.frame = cameras.vehicle.frame = cameras.target.frame = -1.0
-    if frame > cameras.frame:
-        soonest = earliest_frame(cameras.clock, frame, now, prompt) if cameras.keeps_time else now
-        cameras.frame, cameras.frame_arrival, cameras.older_frame = frame, now, math.inf
-        cameras.frame_time = soonest - cameras.delay
-        if prompt or now - soonest > DT:
-            cameras.lateness = now - soonest
-
-
-@kernel
-def _time_stamp(cameras: Record, body: Record, data: Bytes, size: int) -> bool:
-    """False for a pose that is no newer than the last."""
-    start = size - STAMP_BYTES
-    stamp, arrival, age = double(data, start), double(data, start + 8), double(data, start + 16)
-    if not is_news(body.stamps, stamp):
-        cameras.stale += 1
+def _time_frame(cameras: Record, frame: float, now: float, prompt: bool) -> bool:
+    """False for a frame that is older than the newest. One frame may fill several datagrams."""
+    clock = cameras.clock
+    if frame == cameras.frame:
+        return True
+    dated = date(clock, frame, now, prompt)
+    if math.isnan(dated):
         return False
-    cameras.frame += 1.0
-    cameras.frame_time = time_by_stamp(body.stamps, stamp, arrival, age, cameras.delay)
-    cameras.lateness = age - body.stamps.least_age
+    if clock.restarts != cameras.restarts:
+        cameras.restarts = clock.restarts
+        cameras.vehicle.frame = cameras.target.frame = -1.0
+    dated = dated if cameras.keeps_time else now
+    cameras.frame, cameras.frame_time = frame, dated - cameras.delay
+    if prompt or now - dated > DT:
+        cameras.lateness = now - dated
     return True
 
 
 @kernel
-def _has_restarted(cameras: Record, frame: float, now: float) -> bool:
-    silence = now - cameras.frame_arrival
-    if frame >= cameras.frame:
-        return bool((frame - cameras.frame) * cameras.clock.period > silence + _WILD_JUMP)
-    rising, cameras.older_frame = frame > cameras.older_frame, frame
-    return bool(rising and silence > _RESTART_AFTER)
+def _time_stamp(cameras: Record, body: Record, data: Bytes, size: int, now: float) -> bool:
+    """The same by a time stamp. If the sender's wall clock is ours, that shows the delay too."""
+    start = size - STAMP_BYTES
+    stamp, arrival, age = double(data, start), double(data, start + 8), double(data, start + 16)
+    is_timed = 0.0 <= now - arrival < 2.0 * DT  # or the loop stalled, or keeps a simulator's time
+    is_same = body.clock.is_running and stamp == body.clock.newest
+    dated = math.nan if is_same else date(body.clock, stamp, arrival if is_timed else now, True)
+    if math.isnan(dated):
+        return False
+    cameras.frame, cameras.lateness = cameras.frame + 1.0, body.clock.backlog
+    if is_timed:
+        body.least_age = age - cameras.lateness
+    shown = body.least_age if body.least_age < SAME_CLOCK else 0.0
+    cameras.frame_time = dated - max(shown, cameras.delay)
+    return True
 
 
 @kernel
 def _offer(
     cameras: Record, body: Record, data: Bytes, start: int, frame: float, now: float
 ) -> None:
-    if frame < cameras.frame or frame == body.frame:
+    if frame == body.frame:
         cameras.stale += 1
         return
     size = 0.0

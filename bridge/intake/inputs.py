@@ -39,4 +39,8 @@ def fill_inputs(
         mean_imu(motion, inputs)
     inputs.has_battery = battery >= 0.0
     inputs.battery = battery if battery >= 0.0 else 0.0
-    motion.has_attitude, motion.imu_count = False, 0
+    inputs.has_baro, inputs.baro = motion.has_baro, motion.baro
+    inputs.has_autopilot_position = motion.has_position
+    store(inputs.autopilot_position, vec(motion.position))
+    motion.has_attitude = motion.has_baro = motion.has_position = False
+    motion.imu_count = 0

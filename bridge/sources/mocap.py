@@ -15,7 +15,6 @@ from bridge.checks import cameras
 from bridge.checks.finding import Finding
 from bridge.fields import getter, prepared
 from bridge.intake.cameras import CAMERAS, DAMAGED, OURS, take_datagram
-from bridge.intake.clocks import forget
 from bridge.intake.inputs import fill_poses
 from bridge.poses import RECENT, Pose, axes_rotation
 from bridge.readers.process import start_reader
@@ -43,7 +42,7 @@ class TrackedObject:
         self._body = body = state[role]
         body["name"][: len(name.encode())] = list(name.encode())
         body["offset"], body["seen_at"], body["frame"] = offset, -math.inf, -1.0
-        forget(body["stamps"]["envelope"])
+        body["clock"]["nominal"] = 1.0
         self._read = getter(state, "position", "attitude", "time", "raw", within=role)
 
     @property
@@ -57,7 +56,7 @@ class TrackedObject:
     @property
     def stamp_age(self) -> float:
         """Of its promptest poses on arrival (s), if they come with time stamps."""
-        return float(self._body["stamps"]["least_age"])
+        return float(self._body["least_age"])
 
     def take(self) -> Pose | None:
         """The newest pose, once. Those it overtook are dropped."""
@@ -89,7 +88,7 @@ class Mocap(Source):
         state["world"] = axes_rotation(settings.axes)
         state["body"] = inverse(axes_rotation(settings.body_axes))
         state["delay"], state["keeps_time"] = settings.delay, self.keeps_time
-        state["frame"], state["frame_arrival"] = -1.0, -math.inf
+        state["frame"] = -1.0
         state["sees_pad"], state["is_stamped"] = sees_pad, settings.system == STAMPED
         state["is_rotation_vector"] = self.rotation == "rotation-vector"
         self.vehicle = TrackedObject(state, "vehicle", settings.vehicle, settings.vehicle_offset)
@@ -126,11 +125,14 @@ class Mocap(Source):
 
     def status(self, now: float) -> str:
         target = f", target {health(now - self.target.seen_at)}" * bool(self.state["sees_pad"])
-        jitter = f"jitter {1e3 * self.state['lateness']:.1f} ms"
+        jitter = f"backlog {1e3 * self.state['lateness']:.1f} ms"
         return f"aircraft {health(now - self.vehicle.seen_at)}{target}, {jitter}"
 
     def findings(self, station: Station, survey: Survey, needs_pad: bool) -> Iterable[Finding]:
         return cameras.findings(self, station, survey, needs_pad)
+
+    def clocks(self) -> list[Record]:
+        return [self.state["clock"], self.state["vehicle"]["clock"], self.state["target"]["clock"]]
 
     def fileno(self) -> int:
         return self._socket.fileno()

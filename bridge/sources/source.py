@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Protocol
 from bridge.checks.finding import Finding
 from bridge.fields import prepared
 from bridge.framing import Message
-from bridge.intake.clocks import ENVELOPE, earliest_row, forget
-from firmware_core.records import Record, new
+from bridge.intake.clocks import date_row, new_clock
+from firmware_core.records import Record
 
 if TYPE_CHECKING:
     from bridge.checks.survey import Survey
@@ -22,8 +22,7 @@ Handler = Callable[[Message, float], None]  # given a message and the time (s) o
 
 SLOWEST = 0.6  # s between a beacon's or a detector's samples, at most
 _PROOF_TIME = 0.5  # s for which stamps must keep pace with our clock before they are used
-_PACE_TOLERANCE = 0.5
-_NEW_CLOCK = 2.0  # s of silence, or by which a stamp jumps, after which all is learnt afresh
+_PACE_TOLERANCE = 0.3
 
 
 class Source(ABC):
@@ -45,6 +44,10 @@ class Source(ABC):
     @abstractmethod
     def findings(self, station: Station, survey: Survey, needs_pad: bool) -> Iterable[Finding]:
         """Its rows of the preflight table. The aircraft may be flying."""
+
+    def clocks(self) -> list[Record]:
+        """Its senders' clocks, so that a long backlog can be written off between flights."""
+        return [each.clock for each in vars(self).values() if isinstance(each, SenderClock)]
 
 
 class Messages(Protocol):
@@ -71,25 +74,29 @@ class SenderClock:
     """
 
     def __init__(self) -> None:
-        self._envelope = new(ENVELOPE)
-        self._earliest = prepared(earliest_row, self._envelope.base, rest=(0.0, 0.0))
-        self._first = self._last = (-math.inf, -math.inf)  # a stamp, and its arrival
-        self._keeps_time = False
-        forget(self._envelope)
+        self.clock = new_clock()
+        self._date = prepared(date_row, self.clock.base, rest=(0.0, 0.0))
+        self._first: tuple[float, float] | None = None  # a stamp, and its arrival
+        self._last, self._keeps_time = math.nan, False
 
     def arrival(self, stamp: float, now: float) -> float | None:
-        """When it would have arrived with no jitter. None if a later one has come already."""
-        step, silence = stamp - self._last[0], now - self._last[1]
-        if max(abs(step), silence) > _NEW_CLOCK:
-            forget(self._envelope)
-            self._first = (stamp, now)
-        elif step <= 0.0 and self._keeps_time:
+        """When it would have arrived with no backlog. None if a later one has come already."""
+        is_same, self._last = stamp == self._last, stamp
+        if self._keeps_time and is_same:
             return None
-        self._last, span = (stamp, now), now - self._first[1]
-        drift = abs(stamp - self._first[0] - span)
-        self._keeps_time = span > _PROOF_TIME and drift < _PACE_TOLERANCE * span
-        soonest = float(self._earliest(stamp, now))
-        return soonest if self._keeps_time else now
+        dated = float(self._date(stamp, now))
+        if not self._keeps_time:
+            self._try_pace(stamp, now)
+        if not self._keeps_time:
+            return now
+        return None if math.isnan(dated) else dated
+
+    def _try_pace(self, stamp: float, now: float) -> None:
+        first = self._first = self._first or (stamp, now)
+        if (span := now - first[1]) > _PROOF_TIME:
+            self._keeps_time = abs(stamp - first[0] - span) < _PACE_TOLERANCE * span
+            self._first = None
+            self.clock["is_running"] &= self._keeps_time
 
 
 def health(silence: float, usual: float = 0.1) -> str:

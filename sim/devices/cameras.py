@@ -14,7 +14,7 @@ from firmware_core.design import Array
 from firmware_core.jit import bind, kernel
 from firmware_core.records import Record
 from sim.devices.wire import LOOPBACK, loopback_socket
-from sim.faults import Fault
+from sim.faults import BACKLOG, BACKLOG_GROWTH, Fault
 from sim.flaws import expose
 from sim.records import STEP
 from sim.world import World, deck_attitude
@@ -46,6 +46,7 @@ class Cameras:
         self.port: int | None = None  # on loopback; nothing is sent until it is set
         self.frame_offset = _FIRST_FRAME
         self.sent = 0  # datagrams
+        self.backlog, self.most_backlog = 0.0, BACKLOG  # s: now, and with that fault
         self._setup = setup
         self._socket = loopback_socket(socket.SOCK_DGRAM)
         self._random = np.random.default_rng([setup.seed, 11])
@@ -63,6 +64,8 @@ class Cameras:
         motion, surface, setup = world.record["motion"], world.record["surface"], self._setup
         deck = surface["angles"]
         scene = np.concatenate([motion["position"], motion["attitude"], surface["position"], deck])
+        is_behind = Fault.BACKLOG in faults
+        self.backlog = min(self.backlog + BACKLOG_GROWTH * STEP, self.most_backlog) * is_behind
         previous = scene if self._previous is None else self._previous
         while (exposure := (self._frames + 1) / setup.rate) <= time + 1e-9:
             self._frames += 1
@@ -77,7 +80,7 @@ class Cameras:
             if surface["visible"] and Fault.TARGET_LOST not in faults:
                 objects.append((setup.target, self._poses[1]))
             sent = max(exposure, setup.flaws["held_until"])
-            self._under_way.append((sent + setup.delay, self._pack(objects)))
+            self._under_way.append((sent + setup.delay + self.backlog, self._pack(objects)))
         self._previous = scene
         while self._under_way and self._under_way[0][0] <= time + 1e-9:
             self.send(self._under_way.popleft()[1])

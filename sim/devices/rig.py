@@ -12,7 +12,7 @@ from sim.devices.base import Device, Senses
 from sim.devices.cameras import Cameras
 from sim.devices.pilot import Pilot
 from sim.devices.wire import DelayLine, PtyPort, UdpPort
-from sim.faults import Fault
+from sim.faults import SLOW_CLOCK, Fault
 from sim.flaws import attitude_error, shaken
 from sim.outdoors.field import Field
 from sim.records import STEP, TRUTH
@@ -49,13 +49,23 @@ class Rig:
         self._speeds, self._throttles = np.ascontiguousarray(throttle_curve.T)
         self._random = np.random.default_rng([seed, 10])
         self._feel = bind(_feel, world.record.base, flaws.base)
-        self._steps = 0
+        self.pace = 1.0  # its seconds in one of the companion's
+        self._steps, self._time_lost = 0, 0.0
         self._compile()
 
     @property
     def time(self) -> float:
         """Seconds since the power came on."""
         return self._steps * STEP
+
+    @property
+    def wall_time(self) -> float:
+        """The same by the companion's clock. The whole world slows, as a busy simulator's does."""
+        return self.time + self._time_lost
+
+    @property
+    def wall_step(self) -> float:
+        return STEP / (SLOW_CLOCK if Fault.SLOW_CLOCK in self.faults else self.pace)
 
     def listen(self) -> None:
         """Take what the companion has sent."""
@@ -67,6 +77,7 @@ class Rig:
     def step(self) -> None:
         """Move on by STEP."""
         world = self.world
+        self._time_lost += self.wall_step - STEP
         self.listen()
         held = self.pilot and self.pilot.hold(world.record["motion"], self.time)
         if self.started and not held:
@@ -82,7 +93,8 @@ class Rig:
             guests = field.step(self.time, self.faults)
             uplink += field.uplink
         if self.pilot:
-            uplink += self.pilot.step(uplink, self.time)
+            sticks = self.pilot.step(uplink, self.time)
+            uplink += sticks * (Fault.TRANSMITTER_LOST not in self.faults)
         answer = self.autopilot.step(self._sense(), uplink)
         if Fault.ATTITUDE_LOST in self.faults:
             answer = without_attitude(answer)

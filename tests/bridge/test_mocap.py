@@ -9,9 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from bridge.intake.clocks import FRAME_CLOCK, earliest_frame
+from bridge.intake.clocks import date, new_clock
 from bridge.vicon import pack_datagram
-from firmware_core.records import new
 from tests.bridge.labs import HOVER, drift, fly, listen, open_lab
 
 TRACKER, STRANGER = ("127.0.0.1", 5000), ("127.0.0.2", 5000)
@@ -122,14 +121,12 @@ def test_other_senders_and_damage_are_ignored_and_counted():
 @pytest.mark.parametrize("sparing", [False, True])
 def test_jitter_is_counted_in_a_samples_age(rate, sparing):
     """In flight, only in one tick of seven is a frame read as it arrives."""
-    frames, clock, times = np.arange(round(12 * rate)), new(FRAME_CLOCK), []
+    frames, clock, times = np.arange(round(12 * rate)), new_clock(0.0), []
     arrivals = frames / rate + np.random.default_rng(1).exponential(0.002, len(frames))
     for number, arrival in enumerate(arrivals.tolist()):
         tick = math.ceil(100 * arrival)
         prompt = not sparing or arrival < 4.0 or tick % 7 == 0
-        times.append(
-            earliest_frame(clock, number + 50.0, arrival if prompt else tick / 100, prompt)
-        )
+        times.append(date(clock, number + 50.0, arrival if prompt else tick / 100, prompt))
     assert np.abs(times - frames / rate)[len(frames) // 2 :].max() < 0.0015
 
 

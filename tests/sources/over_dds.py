@@ -104,7 +104,7 @@ def test_both_kinds_arrive_in_ned_with_the_age_of_their_stamps(participant, subs
     )
     angles = [Rotation.from_quat(np.roll(p.attitude, -1)).as_euler("xyz") for p in (drone, pad)]
     assert np.degrees(angles) == pytest.approx(np.array([(10, 0, 0), (0, 0, 90)]), abs=1e-6)
-    stamps = [mocap.state[role]["stamps"]["stamp"] for role in ("vehicle", "target")]
+    stamps = [mocap.state[role]["clock"]["newest"] for role in ("vehicle", "target")]
     assert pad.time == pytest.approx(stamps[1] - time.time() + time.monotonic(), abs=0.002)
     assert drone.time < stamps[0] - time.time() + time.monotonic()  # by the declared delay
     assert [finding.status for finding in _stamps(mocap)] == ["ok", "warn"]

@@ -61,14 +61,14 @@ class ModuleLink:
         self._posted, self.offers = None, False
 
     def _send(self, inputs: Record, deadline: float, latest: Record | None) -> None:
-        packet, clock = self._packet, self._autopilot.motion["envelope"]
-        behind = min(clock["least"], clock["least_before"]) - self._settings.attitude_delay
+        packet = self._packet
+        stamp = self._autopilot.their_time(deadline + self._settings.attitude_delay)
         self._order(Command(inputs["command"]))
-        if not (packet["session"] or self._begin(latest)) or math.isinf(behind):
+        if not (packet["session"] or self._begin(latest)) or stamp is None:
             return
         wire.pack(inputs, packet)
         packet["present"] |= wire.OFFER * self.offers
-        packet["stamp"] = round(1e6 * (deadline - behind)) % 2**32
+        packet["stamp"] = round(1e6 * stamp) % 2**32
         packet["sequence"] = self.sequence = (self.sequence + 1) % len(self.sent)
         self.sent[self.sequence] = packet
         tunnel = self._header + bytes(raw(packet))

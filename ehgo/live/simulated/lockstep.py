@@ -32,21 +32,26 @@ class LockstepClock:
         self.after_step: Callable[[], None] = lambda: None
         self._rig, self._pacer = rig, pacer
         self._lost = {"up": 0, "down": 0, "cameras": 0}
+        self._now = 0.0
 
     def now(self) -> float:
-        return self._rig.time
+        """The companion's time, which a slow simulator falls behind."""
+        return self._now
 
     def wait(self, deadline: float, listener: Listener) -> None:
         assert isinstance(listener, Station)
         rig = self._rig
-        while rig.time < deadline - 1e-6 or Fault.STALL in rig.faults:
+        while rig.wall_time + rig.wall_step < deadline + 1e-6 or Fault.STALL in rig.faults:
             if self._pacer:
-                self._pacer.wait_for(rig.time)
+                self._pacer.wait_for(rig.wall_time)
             self._deliver_uplink(listener)
             rig.step()
+            self._now = max(self._now, rig.wall_time)
             self.after_step()
             if Fault.STALL not in rig.faults:
                 self._deliver_downlink(listener)
+        if deadline > self._now + 1e-6:
+            self._now = deadline
 
     def _deliver_uplink(self, station: Station) -> None:
         rig, channel = self._rig, station.autopilot.channel
@@ -56,7 +61,7 @@ class LockstepClock:
         rig, channel, mocap = self._rig, station.autopilot.channel, station.mocap
 
         def poll() -> None:
-            station.poll(rig.time)
+            station.poll(station.clock.now())
 
         poll()
         line = channel.transport.fileno()

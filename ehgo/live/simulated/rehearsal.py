@@ -79,7 +79,7 @@ class Rehearsal:
         fresh = record["history"].copy()
         has_flown, is_flying, received, heard_at = False, False, 0, 0.0
         while not has_flown or rig.time < heard_at + patience:
-            pacer.wait_for(rig.time)
+            pacer.wait_for(rig.wall_time)
             rig.step()
             if rig.bytes_in != received:
                 received, heard_at = rig.bytes_in, rig.time
@@ -90,7 +90,7 @@ class Rehearsal:
                 has_flown, is_flying, end = True, False, rig.time + _FAREWELL
                 score = self.score()
                 while rig.time < end:
-                    pacer.wait_for(rig.time)
+                    pacer.wait_for(rig.wall_time)
                     rig.step()
                 record["motion"]["battery"] = 1.0  # the crew fits a fresh one
                 yield score
