@@ -1,6 +1,6 @@
 """Landings, tracking and faults on real PX4 SITL. EHGO_PX4 names its build folder.
 
-`python -m benchmarks.px4 landings tracking faults` runs the parts named. EHGO_SEEDS is the
+`python -m benchmarks.px4 landings tracking faults sorties` runs the parts named. EHGO_SEEDS is the
 number of landings for each output.
 """
 
@@ -10,7 +10,7 @@ import signal
 import statistics
 import sys
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from benchmarks._shared import print_table
 from bridge.autopilots.px4.autopilot import OFFBOARD
 from bridge.checks import survey
+from bridge.supervisor import Stage
 from ehgo.adopt.simulated import fitted_to
 from ehgo.adopt.source import Source
 from ehgo.config.build import script
@@ -33,10 +34,13 @@ from ehgo.live.simulated.rig import on_the_floor
 from ehgo.score import WINDOW
 from firmware_core.records import DT
 from firmware_core.script import figure_of_eight
+from sim.devices.pilot import TRANSMITTER, Pilot
+from sim.outdoors.globe import in_integers, place_of
 from tests.bridge import labs
 
 OUTPUTS = ("motors", "rates")
 SEEDS = int(os.environ.get("EHGO_SEEDS", 20))
+LEG, MISSION = 200.0, (4, 4)  # m, and PX4's mode
 # Gains that give an X500's rate loop a lag of about 60 ms, as is usual in labs.
 AIRFRAME = labs.OWN_QUAD | {"MC_ROLLRATE_K": 1.2, "MC_PITCHRATE_P": 0.16}
 # PX4's speed and tilt limits are lifted for both, so that its gains alone decide.
@@ -229,11 +233,81 @@ def faults() -> bool:
     return True
 
 
+def survey_and_return(lab: Lab, takes_over: bool) -> Iterator[None]:
+    """The crew: a Mission of 200 m once it has left the deck, and then the mode switch."""
+    pilot, motion = lab.rig.pilot, lab.rig.world.record["motion"]
+    assert pilot
+    start = motion["position"].copy()
+    latitude, longitude, _ = in_integers(place_of((start[0], start[1] + LEG + 10.0, 0.0)))
+    frame, kind = mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT, mavlink.MAV_CMD_NAV_WAYPOINT
+    waypoint = 1, 1, 0, frame, kind, 1, 1, 0, 2, 0, math.nan, latitude, longitude, 15.0
+    pilot.tell(mavlink.MAVLink_mission_count_message(1, 1, 1))
+    yield from [None] * 20
+    pilot.tell(mavlink.MAVLink_mission_item_int_message(*waypoint))
+    yield from [None] * 100
+    pilot.command(mavlink.MAV_CMD_DO_SET_MODE, 1, *MISSION)
+    while math.dist(motion["position"][:2], start[:2]) < LEG:
+        yield
+    for selected in (True, False, True) if takes_over else (True,):
+        pilot.select_offboard(selected)
+        yield from [None] * 600
+
+
+def sortie(seed: int, takes_over: bool) -> Any:
+    keys = {"link.output": "rates", "vehicle": "x500", "seed": seed, "mission.start_on_deck": True}
+    keys |= {"mission.duration": 200.0, "mission.land_at": 170.0}
+    given = TRANSMITTER | {"MPC_XY_CRUISE": 10.0, "COM_RC_OVERRIDE": 0}
+    with labs.open_lab(keys, px4=True, scenario="boat-gnss", parameters=given) as lab:
+        lab.rig.pilot = Pilot({"MAV_SYS_ID": 1, **given}, None)
+        if refused := labs.failures(lab.preflight()):
+            raise SystemExit(f"The preflight check failed: {refused}")
+
+        def crew(lab: Lab) -> Iterator[None]:
+            lab.flight.operator.script.stop()
+            lab.rig.pilot.move_sticks(0.0, 0.0, 0.0)
+            return survey_and_return(lab, takes_over)
+
+        flight = labs.fly(lab, crew, at=7.0)
+    engagements = np.flatnonzero(np.diff((flight.link["stage"] == Stage.FLYING).astype(int)) > 0)[
+        1:
+    ]
+    truth = flight.flight.truth
+    flight.engagements = len(engagements)
+    flight.away = max(np.linalg.norm((truth["position"] - truth["target_position"])[:, :2], axis=1))
+    heights = [truth["position"][tick : tick + 100, 2] for tick in engagements]
+    flight.strayed = max((np.abs(each - each[0]).max() for each in heights), default=math.nan)
+    print(seed, flight.outcome, flight.reason, flight.own_reason, flight.notes, file=sys.stderr)
+    return flight
+
+
+def sorties() -> bool:
+    """Off the moving boat, a Mission, and back by the mode switch."""
+    rows, met = [], True
+    for takes_over in (False, True):
+        flights = [sortie(seed, takes_over) for seed in range(min(SEEDS, 10))]
+        whole = sum(f.outcome == "landed" and f.engagements == 1 + takes_over for f in flights)
+        misses = [flight.touchdown_error_m or math.inf for flight in flights]
+        met &= whole == len(flights)
+        rows.append(
+            (
+                "with a takeover and a hand-back" if takes_over else "engaged once",
+                f"{whole} of {len(flights)}",
+                sum(flight.outcome == "crashed" for flight in flights),
+                f"{min(flight.away for flight in flights):.0f} m",
+                f"{max(flight.strayed for flight in flights):.2f} m",
+                f"{100 * statistics.median(misses):.0f} cm",
+            )
+        )
+    header = ("Landed", "Crashed", "Went at least", "Height strayed in a second", "Median miss")
+    print_table(("Sortie", *header), rows)
+    return met
+
+
 def main(wanted: list[str]) -> int:
     if not labs.PX4:
         print("Skipped: set EHGO_PX4 to a PX4 SITL build folder.")
         return 0
-    parts = {part.__name__: part for part in (landings, tracking, faults)}
+    parts = {part.__name__: part for part in (landings, tracking, faults, sorties)}
     results = [parts[name]() for name in wanted or parts]
     return int(not all(results))
 

@@ -10,10 +10,11 @@ from firmware_core.step import step_rows
 
 class Core:
     def __init__(self, params: Record, inputs: Record, outputs: Record) -> None:
+        self.given = inputs  # what the loop fills in
         self.inputs = inputs  # as it was fed them, for the log
         self.state = new(STATE)
         self.lead = 0.0  # s by which a known trajectory is sent ahead, to be true on arrival
-        self.phase = view(outputs, "phase")  # `[0]` is the newest
+        self.phase, self.reason = view(outputs, "phase"), view(outputs, "reason")  # `[0]`, now
         self.notes: list[str] = []  # for the operator
         self._step = bind(step_rows, *(r.base for r in (params, self.state, inputs, outputs)))
 

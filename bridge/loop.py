@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from bridge.autopilots.base import Autopilot
+from bridge.commands.clerk import Clerk, Explain, by_name
 from bridge.commands.source import Order
 from bridge.core import Core
 from bridge.fields import getter, prepared, setter, view
@@ -43,6 +44,7 @@ LINK = layout(
 
 Operator = Callable[[float, Record], Order | None]  # as `CommandSource.take`
 _TICK_RATE = round(1.0 / DT)
+_POSE_LIFE = 0.1  # s of backlog, past which a pose would mislead the autopilot
 _BATTERY_LIFE = 3.0  # s for which a reading stands
 
 
@@ -52,15 +54,18 @@ class Bridge:
     def __init__(self, params: Record) -> None:
         self.inputs, self.outputs, self.link = new(INPUTS), new(OUTPUTS), new(LINK)
         self.core = Core(params, self.inputs, self.outputs)
-        self._params = params
+        self._params, self._oldest_pose = params, math.inf
         self._last_pose: tuple[float, ...] = ()
         self._accepted = view(self.outputs, "position_accepted")
 
-    def supervise(self, station: Station, obstacle: str = "") -> Supervisor:
+    def supervise(
+        self, station: Station, obstacle: str = "", explain: Explain = by_name
+    ) -> Supervisor:
         """Make ready for one flight. `obstacle` is why it must not fly, if a check found one."""
+        self._oldest_pose = station.settings.mocap.delay + _POSE_LIFE
         station.autopilot.prepare(station.settings)
         self.core = station.autopilot.open_core(self._params, self.inputs, self.outputs)
-        return Supervisor(station, self.core, self.outputs, obstacle)
+        return Supervisor(station, self.core, Clerk(self.outputs, explain), self.outputs, obstacle)
 
     def fly(
         self,
@@ -103,9 +108,10 @@ class Bridge:
     def _pass_on(self, pose: Pose, stage: Stage, autopilot: Autopilot, now: float) -> None:
         """To PX4's estimator, if the pose is fit for it."""
         frozen, self._last_pose = pose.raw == self._last_pose, pose.raw
-        # Only in flight can the core's gates judge. Before take-off they compare with PX4's
-        # heading, which comes from these poses. After a handover their model has no motors.
-        if self._accepted[0] if stage is Stage.FLYING else not frozen or stage < Stage.FLYING:
+        # Only in our flight can the core's gates judge. Before take-off they compare with the
+        # autopilot's heading, which comes from these poses. It takes each pose to be fresh.
+        is_sound = self._accepted[0] if stage is Stage.FLYING else not frozen or not autopilot.armed
+        if is_sound and now - pose.time < self._oldest_pose:
             autopilot.forward_pose(pose, now)
 
     def _noting(self, station: Station) -> Callable[[Stage, float, float, float], None]:

@@ -1,15 +1,19 @@
 """What the bridge asks of any autopilot. No method waits, except the checks that take a station."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+from pymavlink.dialects.v20 import common as mavlink
 
 from bridge.autopilots.link import Link
 from bridge.checks.finding import Finding
 from bridge.checks.pilot import Say
 from bridge.core import Core
-from bridge.framing import Channel
+from bridge.framing import Channel, Message
 from bridge.settings import AutopilotSettings, Settings
+from bridge.sources.geodesy import Place
 from firmware_core.records import Record
 
 if TYPE_CHECKING:
@@ -43,6 +47,8 @@ class Autopilot(Link, ABC):
         self.is_ours = False  # it is in OUR_MODE
         self.in_failsafe = False  # one of its own
         self.killed = False  # the kill switch or flight termination holds the motors off
+        self.home: Place | None = None  # the last that we gave it
+        self._home_asked: Place | None = None
         # What the supervisor must know of it.
         self.can_fly = True  # it, and the pilot, can take over in the air
         self.patience = settings.loss_timeout  # s of our silence after which it takes over
@@ -78,6 +84,9 @@ class Autopilot(Link, ABC):
     def idle(self, now: float) -> None:
         """On the ground: keep OUR_MODE, with no thrust."""
 
+    def offer(self, now: float) -> None:
+        """While another flies: let the pilot select OUR_MODE, with no jolt until we hear of it."""
+
     @abstractmethod
     def send(self, outputs: Record, now: float) -> None:
         """The core's command. `outputs` is an array of one row."""
@@ -93,6 +102,20 @@ class Autopilot(Link, ABC):
     @abstractmethod
     def disarm(self, now: float) -> None:
         """Even if it believes that it is flying."""
+
+    def newtons(self, thrust: float) -> float:
+        """What our rotor model gives for its `thrust` (0 to 1). NaN if that is not known."""
+        return math.nan
+
+    def set_home(self, place: Place) -> None:
+        """`home` changes once it has confirmed that."""
+        self._home_asked = place
+        self.command_at(mavlink.MAV_CMD_DO_SET_HOME, place)
+
+    def _on_ack(self, message: Message, now: float) -> None:
+        super()._on_ack(message, now)
+        if self.results.get(mavlink.MAV_CMD_DO_SET_HOME) == mavlink.MAV_RESULT_ACCEPTED:
+            self.home = self._home_asked
 
     def why_let_go(self) -> str:
         """Why it no longer obeys us. Empty while it does."""

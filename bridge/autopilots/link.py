@@ -36,7 +36,7 @@ _EARLY = 0.002  # s; ticks do not fall exactly
 _TIMESYNC, _TIMESYNC_FIELDS = mavlink.MAVLINK_MSG_ID_TIMESYNC, struct.Struct("<qq")
 _COMMAND_FIELDS = struct.Struct("<7fHBB")  # values, number and target
 _PLACE_FIELDS = struct.Struct("<4f2ifHBBB")  # a COMMAND_INT: values, number, target and frame
-_THRUST_FIELD = struct.Struct("<32xf")  # of an ATTITUDE_TARGET
+_THRUST_FIELDS = struct.Struct("<I28xf")  # of an ATTITUDE_TARGET
 _POSE_FIELDS = struct.Struct("<Q3f3ff")  # time, position, angles, and NaN for no covariance
 
 
@@ -104,6 +104,7 @@ class Link:
         self.texts: deque[str] = deque(maxlen=16)  # its latest warnings
         self._window = _SERIAL_WINDOW if channel.transport.baud else _NETWORK_WINDOW
         self._prompt, self._least_trip = True, math.inf
+        self._thrust_stamp = 0
         self._doubted = b"", -math.inf  # a heartbeat, and when it came
         self._due: dict[str, float] = {}
         self._pings: deque[int] = deque(maxlen=20)
@@ -137,7 +138,8 @@ class Link:
         self.heard_at = self.channel.heard_at
         self.attitude_at, self.attitudes, reboots = self._progress()
         if reboots != self.reboots:
-            self.reboots, self._streams_at = reboots, -math.inf
+            self.reboots = reboots
+            self.ask_for_streams()
 
     def silence(self, now: float) -> float:
         """How old (s) the newest news of it is, whether none comes or it comes late."""
@@ -156,6 +158,10 @@ class Link:
         is_fresh, motion["has_attitude"] = motion["has_attitude"], False
         attitude = Attitude(tuple(motion["attitude"].tolist()), float(motion["attitude_time"]))
         return attitude if is_fresh else None
+
+    def ask_for_streams(self) -> None:
+        """Again, as `streams` have changed."""
+        self._streams_at = -math.inf
 
     def is_due(self, task: str, period: float, now: float) -> bool:
         """True at once, and then once in each `period` (s)."""
@@ -274,9 +280,10 @@ class Link:
         self.in_hitl = bool(message.base_mode & mavlink.MAV_MODE_FLAG_HIL_ENABLED)
 
     def _on_thrust(self, message: Message, now: float) -> None:
-        (thrust,) = _THRUST_FIELD.unpack_from(message.payload)
-        if 0.0 <= thrust <= 1.0:
-            self.thrust, self.thrust_at = thrust, now
+        # With its attitude loop off, PX4 repeats the last one under the same stamp.
+        stamp, thrust = _THRUST_FIELDS.unpack_from(message.payload)
+        if stamp != self._thrust_stamp and 0.0 <= thrust <= 1.0:
+            self.thrust, self.thrust_at, self._thrust_stamp = thrust, now, stamp
 
     def _on_landed_state(self, message: Message, now: float) -> None:
         self.is_landed = message.landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND

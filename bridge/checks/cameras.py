@@ -28,9 +28,9 @@ _LONG_GAP = 0.5  # s; every lab has shorter ones
 def findings(mocap: Mocap, station: Station, survey: Survey, needs_pad: bool) -> Iterator[Finding]:
     yield from objects(mocap, station, survey, needs_pad)
     pose = typical(survey.vehicle)
-    if pose and not survey.was_tilted:
+    if pose and not (survey.was_tilted or station.autopilot.armed):
         yield arena.place(station.settings, pose, typical(survey.target))
-    if pose and station.autopilot.heartbeat is not None:
+    if pose and station.autopilot.heartbeat is not None and not station.autopilot.armed:
         yield (tilted if survey.was_tilted else at_rest)(station, survey)
 
 

@@ -34,15 +34,16 @@ def presence(station: Station) -> Finding:
         return Finding(check, "fail", f"it does not run {name}", f"Flash {name}.")
     if in_hitl != (settings.simulation == "hitl"):
         detail = "it is in HITL mode" if in_hitl else "not in HITL mode: real motors would turn"
-        fix = "Set SYS_HITL to 1, or run with --fix, and reboot it."
+        fix = "Set SYS_HITL to 1, or run ehgo hitl --fix, and reboot it."
         if in_hitl:
             fix = "Set SYS_HITL to 0, or run ehgo undo, and reboot it."
         return Finding(check, "fail", detail, fix)
-    if autopilot.armed:
+    if autopilot.armed and not autopilot.can_fly:
         return Finding(check, "fail", f"{name} is armed already", "Land and disarm it.")
     if autopilot.killed:
         return Finding(check, "fail", "the kill switch is on", "Release it.")
-    return Finding(check, "ok", f"{name}, system {settings.system_id}, disarmed")
+    state = "flown by someone else" if autopilot.armed else "disarmed"
+    return Finding(check, "ok", f"{name}, system {settings.system_id}, {state}")
 
 
 def quality(station: Station) -> Iterator[Finding]:
@@ -68,4 +69,7 @@ def battery(station: Station) -> Finding:
         fix = "Set up the battery in QGroundControl, or nothing lands the aircraft when it is low."
         return Finding("battery", "warn", f"{station.autopilot.NAME} does not know the charge", fix)
     detail = f"{charge:.0%}; it lands at {reserve:.0%}"
-    return judge("battery", detail, "Charge it.", fail=charge < reserve + 0.05)
+    is_low = charge < reserve + 0.05  # in the air, that is a reason to be landed
+    return judge(
+        "battery", detail, "Charge it.", fail=is_low and not station.autopilot.armed, warn=is_low
+    )

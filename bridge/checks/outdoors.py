@@ -10,6 +10,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from bridge.checks.arena import takeoff_obstacles
 from bridge.checks.finding import Finding, Status, judge
+from bridge.checks.offset import beacon_offset
 from bridge.poses import Pose
 from firmware_core.records import TagKind
 from firmware_core.vectors import Vec, sub
@@ -32,8 +33,9 @@ _RECENT = 3.0  # s
 def own_position(station: Station, estimator: Estimator, survey: Survey) -> Iterator[Finding]:
     if station.autopilot.heartbeat is not None:
         yield _estimator(station, estimator, survey)
-    if survey.vehicle:
+    if survey.vehicle and not station.autopilot.armed:
         yield _place(station, estimator.recent[-1])
+        yield from beacon_offset(station, estimator, survey)
 
 
 def from_the_pad(station: Station, pose: Pose) -> Pose:
@@ -60,6 +62,9 @@ def _estimator(station: Station, estimator: Estimator, survey: Survey) -> Findin
     if rate < 0.7 * estimator.rate:
         fix = "Use 921600 baud, and see the row `baud budget`."
         return judge(check, detail, fix, fail=rate < 0.4 * estimator.rate, warn=True)
+    if estimator.is_coasting and not station.autopilot.armed:
+        fix = "On a moving deck, see the row `estimator`. Otherwise wait for a better fix."
+        return Finding(check, "fail", f"{name}'s estimator has stopped using GNSS", fix)
     return _accuracy(station, check, detail, estimator.accuracy)
 
 
@@ -81,7 +86,7 @@ def beacon_fixes(
         detail, fix = _why_silent(station, check, beacon, number)
         yield Finding(check, missing, detail, fix)
         return
-    rate, receiver = survey.target_poses / survey.seconds, beacon.receiver
+    rate, receiver = beacon.usual_rate, beacon.receiver
     basis = str(receiver) if receiver.report else "beacon.accuracy"
     detail = f"system {settings.system_id} at {rate:.0f} Hz, "
     detail += f"good to {receiver.accuracy:.2f} m by {basis}"

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 KILL, REVIVE = "Pilot: switch the kill switch ON.", "Pilot: switch the kill switch OFF."
 TAKE_OVER = "Pilot: take over with the mode switch."
 TILT = "Tilt the aircraft, then turn it and tilt again."
+STANDING_BY = "ehgo is standing by."
 PILOT_PATIENCE = 20.0  # s
 
 Say = Callable[[str], None]

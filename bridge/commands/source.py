@@ -23,6 +23,7 @@ class Order:
     origin: str = "operator"  # who gave it, in a word or two
     # Fields of the core's inputs, written on the tick on which the order is taken.
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    is_last: bool = False  # the program is to end, once the aircraft is down or in other hands
     refusal: str = ""  # why it was not obeyed
     answered: threading.Event = field(default_factory=threading.Event)
     source: CommandSource | None = None

@@ -44,6 +44,7 @@ class Beacon(Tally):
         super().__init__()
         self.settings, self.receiver = settings, Receiver(settings.accuracy)
         self.fix: Fix | None = None
+        self.deck: Quat | None = None  # its latest attitude, or heading
         self.attitude_at = self.heading_at = -math.inf  # when each last came
         self._own, self._is_fresh, self._moved_at = own, False, -math.inf
         self._deck: tuple[Quat, float] | None = None  # not yet handed over, and when it was true
@@ -112,7 +113,7 @@ class Beacon(Tally):
             if 0 < message.hdg <= _FULL_CIRCLE and now - self.attitude_at > _ATTITUDE_LIFE:
                 heading = math.radians(message.hdg / 100.0)
                 self._deck = from_euler_angles(0.0, 0.0, heading), self.fix.time
-                self.heading_at = now
+                self.deck, self.heading_at = self._deck[0], now
 
     def _on_angles(self, message: Message, now: float) -> None:
         if math.isfinite(message.roll + message.pitch + message.yaw):
@@ -125,3 +126,4 @@ class Beacon(Tally):
         arrival = self._deck_clock.arrival(message.time_boot_ms / 1e3, now)
         if arrival is not None and 0.9 < math.hypot(*attitude) < 1.1:
             self._deck, self.attitude_at = (attitude, arrival - self.settings.delay), now
+            self.deck = attitude

@@ -34,6 +34,7 @@ class Estimator(Tally):
         self.resets = 0
         self.rate = POSITION_RATE  # Hz asked for
         self.own_accuracy = math.inf  # m, horizontal, as the estimator itself has it
+        self.is_coasting = False  # its position is valid, but GNSS no longer corrects it
         self._is_fresh = False
 
     @property
@@ -75,6 +76,3 @@ class Estimator(Tally):
     def why_no_position(self) -> tuple[str, str]:
         """The cause, and its fix."""
         raise NotImplementedError
-
-    def keep_home(self) -> None:
-        """Call when arming."""

@@ -29,3 +29,19 @@ def project(place: Place, origin: Place) -> Vec:
     chord = math.hypot(north, east)
     stretch = _RADIUS * (math.atan2(chord, up) / chord if chord else 1.0)
     return stretch * north, stretch * east, (origin.altitude - place.altitude) / 1e3
+
+
+def shifted(place: Place, by: Vec) -> Place:
+    """What `project` would put `by` (m, NED) from `place`."""
+    here, arc = math.radians(place.latitude / 1e7), math.hypot(*by[:2]) / _RADIUS
+    north, east = (part * (math.sin(arc) / arc if arc else 1.0) / _RADIUS for part in by[:2])
+    meridian = math.cos(arc) * math.cos(here) - north * math.sin(here)
+    latitude = math.atan2(
+        math.cos(arc) * math.sin(here) + north * math.cos(here), math.hypot(meridian, east)
+    )
+    longitude = (place.longitude / 1e7 + math.degrees(math.atan2(east, meridian)) + 180.0) % 360.0
+    return Place(
+        round(1e7 * math.degrees(latitude)),
+        round(1e7 * (longitude - 180.0)),
+        round(place.altitude - 1e3 * by[2]),
+    )

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import statistics
 from abc import ABC, abstractmethod
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Protocol
 
@@ -61,9 +62,17 @@ class Tally(Source):
     def __init__(self) -> None:
         self.samples = 0
         self.seen_at = -math.inf
+        self._intervals: deque[float] = deque(maxlen=16)
         self.dropped: Counter[str] = Counter()
 
+    @property
+    def usual_rate(self) -> float:
+        """Hz. A short survey of a slow sender would be off by a whole sample."""
+        return 1.0 / max(statistics.fmean(self._intervals), 1e-3) if self._intervals else 0.0
+
     def count(self, now: float) -> None:
+        if self.samples:
+            self._intervals.append(now - self.seen_at)
         self.samples, self.seen_at = self.samples + 1, now
 
 

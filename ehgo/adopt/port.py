@@ -3,9 +3,10 @@
 import re
 
 from bridge.autopilots.px4.airframe import Parameters
+from bridge.autopilots.px4.line import LINE_RATE
+from bridge.autopilots.px4.parameters import PORTS
 
 _TELEM2, _ONBOARD, _BAUD = 102, 2, 921600
-_PORTS = {101: "TEL1", 102: "TEL2", 103: "TEL3", 104: "TEL4", 201: "GPS1", 202: "GPS2", 6: "URT6"}
 _INSTANCES = (1, 2, 0)  # of MAVLink, in the order in which labs leave them free
 
 
@@ -13,7 +14,7 @@ def port_parameters(actual: Parameters, notes: list[str]) -> dict[str, float]:
     """What must be set. A port that serves something else is left to it."""
     ports = {n: int(actual.get(f"MAV_{n}_CONFIG", 0)) for n in _INSTANCES}
     onboard = [
-        n for n in _INSTANCES if ports[n] in _PORTS and actual.get(f"MAV_{n}_MODE") == _ONBOARD
+        n for n in _INSTANCES if ports[n] in PORTS and actual.get(f"MAV_{n}_MODE") == _ONBOARD
     ]
     users = [n for n in actual if re.search("_(CONFIG|CFG)$", n) and actual[n] == _TELEM2]
     free = [n for n in _INSTANCES if not ports[n]]
@@ -24,10 +25,10 @@ def port_parameters(actual: Parameters, notes: list[str]) -> dict[str, float]:
     instance = (onboard or free)[0]
     port = ports[instance] or _TELEM2
     wanted = {"CONFIG": port, "MODE": _ONBOARD}
-    if actual.get(f"MAV_{instance}_RATE", 0) < _BAUD / 20:  # B/s; 0 means this much
-        wanted["RATE"] = 0
+    if actual.get(f"MAV_{instance}_RATE", 0) < LINE_RATE:
+        wanted["RATE"] = LINE_RATE
     values: dict[str, float] = {f"MAV_{instance}_{key}": value for key, value in wanted.items()}
-    baud = f"SER_{_PORTS[port]}_BAUD"
+    baud = f"SER_{PORTS[port]}_BAUD"
     if actual.get(baud, 0) > _BAUD:
         notes.append(f"{baud} is {actual[baud]:.0f}: write that in autopilot.connection.")
     else:

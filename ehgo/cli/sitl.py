@@ -50,15 +50,21 @@ def sitl(
     from ehgo.live.autopilots import set_up, simulated_autopilot
     from ehgo.live.settings import bridge_settings
     from ehgo.live.simulated.lab import Lab
-    from ehgo.live.simulated.rig import on_the_floor
+    from ehgo.live.simulated.rig import needs_pilot, on_the_floor
+    from sim.devices.pilot import TRANSMITTER
 
     config, serial = on_the_floor(config), link == live.Wire.SERIAL
+    if attach is not None and needs_pilot(config):
+        raise InputError(
+            "mission.engage_at and transmitter-lost need ehgo's own transmitter. Use --px4."
+        )
     config, own = live.own_aircraft(config, params) if params else (config, None)
     live.announce_compiling()
     with live.devices():
         if attach is None:
             wiring = bridge_settings(config, "sitl")
-            device = simulated_autopilot(config, wiring, px4, own and set_up(wiring, own))
+            sticks = TRANSMITTER if needs_pilot(config) else {}
+            device = simulated_autopilot(config, wiring, px4, own and set_up(wiring, own | sticks))
             with Lab(config, wiring, device, serial=serial, realtime=realtime) as lab:
                 connect(lab.station)
                 result = live.fly_in_lab(lab, out, as_json)

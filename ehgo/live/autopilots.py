@@ -14,6 +14,7 @@ from ehgo.config.simulated.world import true_link
 from ehgo.errors import InputError
 from ehgo.export.module import setup_file
 from ehgo.live.settings import SIMULATED_BANK, bridge_settings
+from ehgo.live.simulated.rig import needs_pilot
 from sim.devices.base import Device
 from sim.devices.builtin import BuiltinAutopilot
 from sim.devices.builtin.parameters import USUAL_VERSION, Version, stock_parameters
@@ -75,6 +76,7 @@ def px4_parameters(
 ) -> dict[str, float]:
     """For the config's own aircraft, with the rate gains that its plant says it really has."""
     aircraft = stock_aircraft(settings, true_link(config))
+    aircraft |= TRANSMITTER if needs_pilot(config) else {}
     return set_up(
         settings, {**stock, "MAV_SYS_ID": settings.autopilot.system_id, **aircraft, **more}
     )

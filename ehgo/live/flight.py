@@ -18,6 +18,7 @@ from ehgo.config.schema import Config
 from ehgo.live.operator import Operator
 from ehgo.live.recorder import LINK_TOPIC, Recorder
 from ehgo.logs.flight_log import INPUTS_TOPIC, OUTPUTS_TOPIC
+from ehgo.reasons import explain
 from ehgo.score import Score
 from firmware_core.records import Record
 
@@ -33,21 +34,28 @@ def preflight(
     tilted: bool = False,
     scripted: bool = True,
     say: Say | None = None,
+    tries_arming: bool = True,
 ) -> list[Finding]:
     """Watch a connected station for `seconds`, and judge it. No parameter is changed.
 
     Only a `scripted` landing needs the target. With `say`, the pilot is asked to try the switches.
     """
-    if not tilted:
+    if not (tilted or station.autopilot.armed):
         survey.await_estimator(station)
     needs_target = scripted and config.mission.follow == "target"
     found = findings(station, survey.watch(station, seconds), needs_target, tilted)
     if tilted or found[0].status == "fail":
         return found
+    if station.autopilot.armed:  # another flies, so nothing can be tried
+        return found
     if not station.settings.autopilot.simulation:
         found += switches(station, say)
-    # Until the rest is mended, PX4 would only repeat it.
-    return found if failures(found) else [*found, *station.autopilot.try_arming(station)]
+    # Until the rest is mended, the autopilot would only repeat it.
+    return (
+        found
+        if failures(found) or not tries_arming
+        else [*found, *station.autopilot.try_arming(station)]
+    )
 
 
 class Flight:
@@ -57,7 +65,7 @@ class Flight:
         self.config, self.source, self.operator = config, source, operator
         self.bridge = Bridge(core_params(config))
         self.way_down = "flying home to land" if config.sources.outdoors else "landing on the floor"
-        self.rest_depth = -config.vehicle.leg_height  # m, NED, when it stands on the ground
+        self.has_ended = False
         self.time = 0.0  # s since the first tick
         self.station: Station
         self.supervisor: Supervisor
@@ -71,7 +79,7 @@ class Flight:
         `more` are further records to log on each tick, by topic.
         """
         bridge = self.bridge
-        self.station, self.supervisor = station, bridge.supervise(station, obstacle)
+        self.station, self.supervisor = station, bridge.supervise(station, obstacle, explain)
         self.operator.sources += station.command_sources
         for source in self.operator.sources:
             source.begin(self.supervisor, bridge.outputs)
@@ -80,8 +88,6 @@ class Flight:
             OUTPUTS_TOPIC: bridge.outputs,
             LINK_TOPIC: bridge.link,
         }
-        if station.estimator and station.estimator.recent:
-            self.rest_depth = station.estimator.recent[-1].position[2]
         self.recorder = Recorder(log, self.config, self.source, {**records, **more})
 
     def ticks(self) -> Iterator[float]:
@@ -98,6 +104,7 @@ class Flight:
                 self.time = time
                 self.recorder.add(time)
                 yield time
+            self.has_ended = True
         except Exception:
             self.recorder.close()
             raise
@@ -117,9 +124,9 @@ class Flight:
         asked = [f"{cause}: {self.way_down}"] if cause not in ("", "SIGINT") else []
         return [*asked, *self.supervisor.notes, *([disk] if disk else [])]
 
-    def finish(self, score: Score) -> dict[str, Any]:
+    def finish(self, score: Score, **more: Any) -> dict[str, Any]:
         """Close the log, and give the flight's result."""
-        result = {**score.as_json(), "disarmed": not self.station.autopilot.armed}
+        result = {**score.as_json(), "disarmed": not self.station.autopilot.armed, **more}
         if tallies := self.station.tallies():
             result["sources"] = {
                 name: {"samples": tally.samples, "dropped": dict(tally.dropped)}

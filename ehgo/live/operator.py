@@ -31,9 +31,10 @@ class Operator(Dispatcher):
         elif comes_down:
             self.script.record["times"][3] = config.mission.end
 
-    def ran_out(self, time: float) -> bool:
-        """Whether by `time` (s) the script had given up and asked for the floor."""
-        return bool(time >= self.script.record["times"][3])
+    @property
+    def gives_up_at(self) -> float:
+        """When (s) the script asks for the floor."""
+        return float(self.script.record["times"][3])
 
     def ask(self, command: Command) -> None:
         """From any thread. Whoever asks has taken over from the script."""
@@ -46,7 +47,8 @@ class Operator(Dispatcher):
 
     def leave(self) -> None:
         self.is_leaving = True
-        self.ask(Command.DOWN)
+        self.script.stop()
+        self.mailbox.post(Order(Command.DOWN, is_last=True))
 
     @contextlib.contextmanager
     def landing_on_signals(self) -> Iterator[None]:

@@ -1,5 +1,7 @@
 """A live flight's log: rows are gathered in blocks, and a thread does the writing."""
 
+import contextlib
+import time
 from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +11,9 @@ import numpy as np
 
 from bridge.fields import raw
 from ehgo.config.schema import Config
+from ehgo.errors import InputError
 from ehgo.logs.flight_log import INPUTS_TOPIC, OUTPUTS_TOPIC, TRUTH_TOPIC, FlightLog
+from ehgo.logs.reader import read_log
 from ehgo.logs.spool import Spool
 from ehgo.logs.writer import LogWriter
 from ehgo.score import WINDOW
@@ -17,6 +21,7 @@ from firmware_core.records import DT, Record
 
 LINK_TOPIC = "ehgo_link"
 _BLOCK = 10  # ticks; what a kill may cost
+_READINGS, _WRITING = 3, 0.1  # tries, and s between them
 
 
 class Recorder:
@@ -38,8 +43,8 @@ class Recorder:
             maxlen=round(WINDOW / DT / _BLOCK) + 2
         )
 
-    def add(self, time: float) -> None:
-        self._times.append(time)
+    def add(self, seconds: float) -> None:
+        self._times.append(seconds)
         self._rows.append(b"".join(self._memory))
         if len(self._times) == _BLOCK:
             self._flush()
@@ -47,13 +52,25 @@ class Recorder:
     def ending(self) -> FlightLog:
         """The last seconds of the flight, whatever became of the disk."""
         self._flush()
-        times = np.array([time for block, _ in self._recent for time in block])
+        times = np.array([each for block, _ in self._recent for each in block])
         rows = np.frombuffer(b"".join(block for _, block in self._recent), self._joined)
         columns = {topic: rows[topic].copy() for topic in self._dtypes}
         inputs, outputs = columns[INPUTS_TOPIC], columns[OUTPUTS_TOPIC]
         return FlightLog(
             self._config, self._source, times, inputs, outputs, columns.get(TRUTH_TOPIC)
         )
+
+    def whole(self) -> FlightLog:
+        """All of it so far, read back. If the disk is behind, only the `ending`."""
+        ending = self.ending()
+        if len(self._recent) != self._recent.maxlen:
+            return ending
+        for _ in range(_READINGS):
+            with contextlib.suppress(InputError):
+                if (log := read_log(self.path)).times[-1] >= ending.times[-1] - DT / 2:
+                    return log
+            time.sleep(_WRITING)
+        return ending
 
     def close(self, result: Mapping[str, Any] | None = None) -> None:
         self._flush()

@@ -1,4 +1,4 @@
-// The `ehgo` command of PX4's console, and the guard's thread, which alone commands PX4.
+// The `ehgo` command of PX4's console, and the watchdog's thread, which alone commands PX4.
 #include <px4_platform_common/log.h>
 #include <px4_platform_common/module.h>
 
@@ -11,7 +11,6 @@
 #include <uORB/topics/vehicle_status.h>
 #include <uORB/topics/vehicle_thrust_setpoint.h>
 
-#include "guard.hpp"
 #include "ticker.hpp"
 
 namespace ehgo {
@@ -95,13 +94,14 @@ private:
     void Run() override {
         vehicle_angular_velocity_s gyro;
         if (_gyro.update(&gyro)) _sampled_at = gyro.timestamp_sample;
-        // Stopping is left for the guard to notice, just as a pilot that hangs would be.
+        // Stopping is left for the watchdog to notice, just as a driver that hangs would be.
         _ticker.should_stop.store(should_exit());
         _ticker.copy_demand(_demand);
         const Time now = hrt_absolute_time();
         const Vehicle vehicle = _vehicle.read();
-        const Action action = _guard.watch(now, _demand, vehicle);
-        _ticker.overruled.store(_guard.has_overruled());
+        _ticker.leash.watch(now);
+        const Action action = _watchdog.watch(now, _demand, vehicle);
+        _ticker.overruled.store(_watchdog.has_overruled());
         offer(action.offers, now);
         if (action.drives) drive(action, now);
         if (action.lands) command(way_down(), NAN, NAN, now);
@@ -136,6 +136,10 @@ private:
         actuator_motors_s motors{};
         static_assert(sizeof motors.control == sizeof action.motors, "as many motors as PX4 has");
         memcpy(motors.control, action.motors, sizeof motors.control);
+        // Without these flags, PX4 would take a reversible motor's 0 for full reverse.
+        int32_t reversible = 0;
+        if (_reversible != PARAM_INVALID) param_get(_reversible, &reversible);
+        motors.reversible_flags = (uint16_t)reversible;
         motors.timestamp = now;
         motors.timestamp_sample = _sampled_at;
         _topics.motors.publish(motors);
@@ -175,11 +179,12 @@ private:
     const ehgo_wiring &_wiring;
     Topics &_topics;
     Ticker _ticker;
-    Guard _guard;
+    Watchdog _watchdog;
     Demand _demand{};
     VehicleWatcher _vehicle;
     Time _sampled_at{0}, _offered_at{0}, _briefed_at{0};
     bool _is_offering{false};
+    param_t _reversible{param_find("CA_R_REV")};
     uORB::SubscriptionCallbackWorkItem _gyro{this, ORB_ID(vehicle_angular_velocity)};
     uORB::SubscriptionData<vehicle_attitude_s> _attitude{ORB_ID(vehicle_attitude)};
     uORB::SubscriptionData<vehicle_status_s> _status{ORB_ID(vehicle_status)};

@@ -1,4 +1,4 @@
-// The pilot's thread: PX4's sensors and the bridge's packets in, a demand and a report out.
+// The driver's thread: PX4's sensors and the bridge's packets in, a demand and a report out.
 #pragma once
 
 #include <drivers/drv_hrt.h>
@@ -14,12 +14,14 @@
 #include <uORB/topics/actuator_armed.h>
 #include <uORB/topics/actuator_motors.h>
 #include <uORB/topics/debug_array.h>
+#include <uORB/topics/estimator_sensor_bias.h>
 #include <uORB/topics/mavlink_tunnel.h>
 #include <uORB/topics/sensor_combined.h>
+#include <uORB/topics/vehicle_air_data.h>
 #include <uORB/topics/vehicle_attitude.h>
 #include <uORB/topics/vehicle_control_mode.h>
 
-#include "pilot.hpp"
+#include "watchdog.hpp"
 
 namespace ehgo {
 
@@ -44,9 +46,10 @@ static constexpr px4::wq_config_t QUEUE{"wq:ehgo", 6000, -17};
 class Ticker : public px4::ScheduledWorkItem {
 public:
     px4::atomic_bool overruled{false}, should_stop{false}, has_stopped{false};
+    Leash leash;
 
-    Ticker(const ehgo_config &config, const ehgo_wiring &wiring, px4::WorkItem &guard)
-        : ScheduledWorkItem("ehgo_core", QUEUE), _pilot(config, wiring), _guard(guard) {
+    Ticker(const ehgo_config &config, const ehgo_wiring &wiring, px4::WorkItem &watchdog)
+        : ScheduledWorkItem("ehgo_core", QUEUE), _driver(config, wiring), _watchdog(watchdog) {
         for (int rotor = 0; rotor < EHGO_MAX_ROTORS; rotor++) {
             char name[32];
             const int pin = (uint8_t)wiring.pins[rotor];  // an int32_t is a long on NuttX
@@ -57,10 +60,11 @@ public:
 
     bool start() {
         ScheduleNow();
-        return _attitudes.registerCallback();
+        // The topic holds one packet, so each is read as it comes.
+        return _attitudes.registerCallback() && _tunnels.registerCallback();
     }
 
-    // It never waits: whoever holds the lock wakes the guard again.
+    // It never waits: whoever holds the lock wakes the watchdog again.
     void copy_demand(Demand &copy) {
         if (pthread_mutex_trylock(&_mutex) != 0) return;
         copy = _demand;
@@ -73,19 +77,23 @@ private:
     void Run() override {
         if (should_stop.load()) {
             _attitudes.unregisterCallback();
+            _tunnels.unregisterCallback();
             ScheduleClear();
             has_stopped.store(true);
             return;
         }
         const Vehicle vehicle = _vehicle.read();
         sense();
-        listen(vehicle);
+        listen();
         const Time now = hrt_absolute_time();
-        if (now >= _pilot.next_tick()) {
-            share(_pilot.tick(now, _sensed, vehicle, overruled.load()));
+        if (now >= _driver.next_tick()) {
+            leash.enter(now);
+            const Demand demand = _driver.tick(now, _sensed, vehicle, overruled.load());
+            leash.leave();
+            share(demand);
             _sensed = {};
             report(now);
-            ScheduleAt(_pilot.next_tick());
+            ScheduleAt(_driver.next_tick());
         }
     }
 
@@ -93,24 +101,27 @@ private:
     void sense() {
         vehicle_attitude_s attitude;
         sensor_combined_s imu;
+        vehicle_air_data_s air;
         if (!_attitudes.update(&attitude)) return;
+        if (_air.update(&air)) _sensed.baro = air.baro_alt_meter, _sensed.has_baro = true;
         _sensed.attitude_time = attitude.timestamp_sample;
         memcpy(_sensed.attitude, attitude.q, sizeof attitude.q);
         if (!_imu.update(&imu)) return;
+        _bias.update();  // as EKF2 has learnt it; the topic of the samples leaves it in
         _sensed.imu_samples++;
         for (int axis = 0; axis < 3; axis++) {
-            _sensed.gyro_sum[axis] += imu.gyro_rad[axis];
-            _sensed.accel_sum[axis] += imu.accelerometer_m_s2[axis];
+            _sensed.gyro_sum[axis] += imu.gyro_rad[axis] - _bias.get().gyro_bias[axis];
+            _sensed.accel_sum[axis] += imu.accelerometer_m_s2[axis] - _bias.get().accel_bias[axis];
         }
     }
 
-    void listen(Vehicle vehicle) {
+    void listen() {
         mavlink_tunnel_s tunnel;
         if (!_tunnels.update(&tunnel) || tunnel.payload_type != EHGO_TUNNEL_TYPE) return;
         ehgo_packet packet;
         static_assert(sizeof packet == sizeof tunnel.payload, "a packet fills a tunnel");
         memcpy(&packet, tunnel.payload, sizeof packet);
-        _pilot.hear(packet, tunnel.timestamp, vehicle, vehicle.armed ? Outputs{} : outputs());
+        _driver.hear(packet, tunnel.timestamp, outputs());
     }
 
     Outputs outputs() const {
@@ -129,21 +140,21 @@ private:
         pthread_mutex_lock(&_mutex);
         _demand = demand;
         pthread_mutex_unlock(&_mutex);
-        _guard.ScheduleNow();
+        _watchdog.ScheduleNow();
     }
 
     void report(Time now) {
-        if (!_pilot.is_in_session() && now < _reported_at + IDLE_REPORT_PERIOD) return;
+        if (!_driver.is_in_session() && now < _reported_at + IDLE_REPORT_PERIOD) return;
         debug_array_s array{};
         static_assert(sizeof(ehgo_report) <= sizeof array.data, "a report fits one message");
         memcpy(array.name, EHGO_REPORT_NAME, sizeof EHGO_REPORT_NAME);
-        memcpy(array.data, &_pilot.report(), sizeof(ehgo_report));
+        memcpy(array.data, &_driver.report(), sizeof(ehgo_report));
         array.timestamp = _reported_at = now;
         _reports.publish(array);
     }
 
-    Pilot _pilot;
-    px4::WorkItem &_guard;
+    Driver _driver;
+    px4::WorkItem &_watchdog;
     VehicleWatcher _vehicle;
     Sensed _sensed{};
     Demand _demand{};
@@ -153,7 +164,9 @@ private:
     param_t _model_factor{param_find("THR_MDL_FAC")};
     uORB::SubscriptionCallbackWorkItem _attitudes{this, ORB_ID(vehicle_attitude)};
     uORB::Subscription _imu{ORB_ID(sensor_combined)};
-    uORB::Subscription _tunnels{ORB_ID(mavlink_tunnel)};
+    uORB::Subscription _air{ORB_ID(vehicle_air_data)};
+    uORB::SubscriptionData<estimator_sensor_bias_s> _bias{ORB_ID(estimator_sensor_bias)};
+    uORB::SubscriptionCallbackWorkItem _tunnels{this, ORB_ID(mavlink_tunnel)};
     uORB::Publication<debug_array_s> _reports{ORB_ID(debug_array)};
 };
 

@@ -8,7 +8,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from firmware_core.records import Record
 from firmware_core.vectors import turn_between, turned
-from sim.devices.base import Codec
+from sim.devices.base import Codec, Message
 from sim.records import STEP
 
 # A transmitter with a kill switch and a mode switch, as a lab would have set it up.
@@ -22,11 +22,13 @@ TRANSMITTER: dict[str, float] = {
     "RC_MAP_KILL_SW": 5,
     "RC_MAP_FLTMODE": 6,
     "COM_FLTMODE1": 8,  # Stabilized
+    "COM_FLTMODE4": 7,  # Offboard
     "COM_FLTMODE6": 2,  # Position
 }
 _PERIOD = 0.04  # s between the transmitter's frames
 _REACTION = 0.3  # s
 _LOW, _CENTRE, _HIGH = 1000, 1500, 2000  # us
+_OFFBOARD_SLOT = 1580  # us
 _HOLDING = 14.0  # s for which the aircraft is tilted by hand
 _TILT, _SWING = 0.5, 1.6  # rad, and rad/s at which that tilt circles
 
@@ -38,6 +40,7 @@ class Requests(NamedTuple):
     revive: str
     take_over: str
     tilt: str
+    standing_by: str = "standing by"
 
 
 class Pilot:
@@ -51,13 +54,16 @@ class Pilot:
         self._system, self._codec = int(parameters["MAV_SYS_ID"]), Codec(255, 190, key)
         self._kill, self._mode = (int(parameters[f"RC_MAP_{n}"]) for n in ("KILL_SW", "FLTMODE"))
         self._requests = requests
+        self._outbox = b""
+        self.stood_by = 0  # times that the bridge has said so
         self._asked, self._acts_at, self._sends_at = "", math.inf, 0.0
         self._lifted_at = -math.inf
         self._level = (1.0, 0.0, 0.0, 0.0)
 
     def step(self, uplink: bytes, time: float) -> bytes:
         """Overhear the bridge, and give what the transmitter sends."""
-        for request in self._requests or ():
+        self.stood_by += bool(self._requests and self._requests.standing_by.encode() in uplink)
+        for request in self._requests[:4] if self._requests else ():
             if request.encode() in uplink:
                 self._asked, self._acts_at = request, time + _REACTION
         if self._requests and time >= self._acts_at:
@@ -67,7 +73,25 @@ class Pilot:
             return b""
         self._sends_at = time + _PERIOD
         frame = mavlink.MAVLink_rc_channels_override_message(self._system, 1, *self.channels)
-        return self._codec.pack(frame)
+        sent, self._outbox = self._outbox, b""
+        return self._codec.pack(frame) + sent
+
+    def tell(self, message: Message) -> None:
+        """From the ground station beside them."""
+        self._outbox += self._codec.pack(message)
+
+    def command(self, number: int, *values: float) -> None:
+        padded = (*values, *[0.0] * (7 - len(values)))
+        self.tell(mavlink.MAVLink_command_long_message(self._system, 1, number, 0, *padded))
+
+    def move_sticks(self, right: float, forward: float, up: float) -> None:
+        """Each from -1 to 1."""
+        sticks = (min(max(stick, -1.0), 1.0) for stick in (right, forward, up))
+        self.channels[:3] = [round(_CENTRE + (_HIGH - _CENTRE) * stick) for stick in sticks]
+
+    def select_offboard(self, selected: bool = True) -> None:
+        """Or else Position mode."""
+        self.channels[self._mode - 1] = _OFFBOARD_SLOT if selected else _HIGH
 
     def kill(self, on: bool = True) -> None:
         if self._kill:
@@ -75,7 +99,9 @@ class Pilot:
 
     def take_over(self) -> None:
         if self._mode:
-            self.channels[self._mode - 1] = _LOW + _HIGH - self.channels[self._mode - 1]
+            self.channels[self._mode - 1] = (
+                _LOW if self.channels[self._mode - 1] == _HIGH else _HIGH
+            )
 
     def hold(self, motion: Record, time: float) -> bool:
         """If asked, swing the aircraft by hand, out to a quarter turn and back. True meanwhile."""

@@ -23,7 +23,6 @@ from ehgo.live.settings import bridge_settings
 from ehgo.live.simulated.lab import Lab
 from ehgo.live.simulated.rehearsal import REQUESTS
 from ehgo.live.simulated.rig import on_the_floor
-from ehgo.live.verdict import judge_unseen
 from ehgo.logs.reader import read_log
 from firmware_core.records import Phase, new
 from firmware_core.vectors import ZERO
@@ -215,11 +214,11 @@ def fly(lab, mishap=None, at=MISHAP_AT):
     with tempfile.TemporaryDirectory() as folder:
         result = lab.fly(Path(folder, "flight.ulg"), tick)
         log = read_log(result["log"])
+        result["believed"] = lab.own_score  # as `ehgo fly` would have it
     phases = [Phase(phase) for phase, _ in itertools.groupby(log.outputs["phase"])]
     link = log.topics["ehgo_link"]
     stopped = float(lab.rig.world.record["history"]["motors_off_time"])
-    result["believed"] = judge_unseen(lab.flight)  # as `ehgo fly` would have it
-    result["unseen"] = result["believed"].outcome
+    result["unseen"] = result["own_outcome"]
     return SimpleNamespace(**result, motors_off_at=stopped, flight=log, link=link, phases=phases)
 
 

@@ -123,7 +123,7 @@ def test_a_parameter_file_reads_alike_however_it_was_saved(tmp_path, saved):
     ("actual", "wanted"),
     [
         ({"MAV_1_CONFIG": 0}, ["MAV_1_CONFIG", "MAV_1_MODE", "MAV_1_RATE", "SER_TEL2_BAUD"]),
-        ({"MAV_2_CONFIG": 101, "MAV_2_MODE": 2, "MAV_2_RATE": 0, "SER_TEL1_BAUD": 921600}, []),
+        ({"MAV_2_CONFIG": 101, "MAV_2_MODE": 2, "MAV_2_RATE": 70000, "SER_TEL1_BAUD": 921600}, []),
         ({"MAV_1_CONFIG": 102, "MAV_1_MODE": 0}, []),  # a telemetry radio
         ({"UXRCE_DDS_CFG": 102}, []),
     ],

@@ -5,6 +5,7 @@ import signal
 
 import numpy as np
 import pytest
+from pymavlink.dialects.v20 import common as mavlink
 
 from bridge.checks import survey
 from bridge.supervisor import Stage
@@ -72,7 +73,7 @@ def test_without_attitude_it_flies_on_the_cameras_and_then_comes_down(px4, outpu
     with open_lab(hover(output, "attitude-lost@+60", seconds=20), px4=px4) as lab:
         flown = fly(lab)
     assert_came_down_gently(flown)
-    assert "no attitude from PX4" in flown.notes[0]
+    assert "attitude was lost" in flown.own_reason
     assert flown.flight.outputs["attitude_from_mocap"].sum() > 300
 
 
@@ -96,7 +97,7 @@ def test_after_a_long_unplugging_it_neither_rearms_nor_resumes(px4, output):
         flown = fly(lab, labs.unplug(50))
     assert_ended_as_the_output_allows(flown, output, within=0.5)
     assert labs.arming_times(heard).max() < MISHAP_AT
-    assert Phase.HANDOVER in flown.phases
+    assert (Phase.HANDOVER if output == "rates" else Phase.KILLED) in flown.phases
     if output == "rates":
         assert labs.steering_times(heard).max() < MISHAP_AT + 0.05
 
@@ -107,7 +108,7 @@ def test_a_rebooted_autopilot_is_not_armed_again(px4, output):
         flown = fly(lab, labs.reboot)
         labs.wait(lab, 1.0)
         assert not lab.rig.autopilot.armed and not lab.rig.autopilot.throttles.any()
-    assert lab.station.autopilot.reboots == 1 and Phase.HANDOVER in flown.phases
+    assert lab.station.autopilot.reboots == 1 and flown.phases[-1] != Phase.HOLD
     assert labs.arming_times(heard).max() < MISHAP_AT
 
 
@@ -184,10 +185,10 @@ def test_losing_the_transmitter_lands_it(px4):
     with open_lab(hover("motors", seconds=20), px4=px4, pilot="idle") as lab:
         flown = fly(lab, mishap)
     assert_came_down_gently(flown)
-    assert "transmitter was lost" in flown.notes[0]
+    assert "transmitter was lost" in flown.own_reason
 
 
-def test_when_the_pilot_changes_mode_it_lets_go_for_good(px4, output):
+def test_when_the_pilot_changes_mode_it_lets_go_and_does_not_ask_again(px4, output):
     def mishap(lab):
         labs.pilot_lands(lab)
         yield from range(15)
@@ -200,7 +201,9 @@ def test_when_the_pilot_changes_mode_it_lets_go_for_good(px4, output):
     assert "left Offboard" in flown.notes[0]
     assert_ended_as_the_output_allows(flown, output, within=0.15)
     if output == "rates":
-        assert labs.steering_times(heard).max() < MISHAP_AT + 0.12
+        modes = [t for t, m in heard if getattr(m, "command", 0) == mavlink.MAV_CMD_DO_SET_MODE]
+        assert max(modes) < MISHAP_AT
+        assert flown.flight.times[flown.link["stage"] == Stage.FLYING].max() < MISHAP_AT + 0.12
 
 
 def test_releasing_the_kill_switch_does_not_resume_our_commands(px4, output):

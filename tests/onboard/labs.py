@@ -23,24 +23,26 @@ PX4 = os.environ.get("EHGO_PX4_ONBOARD")
 
 
 @contextlib.contextmanager
-def open_lab(keys, *, px4=False, scenario="arena", believed=None, serial=False, pilot=False):
+def open_lab(
+    keys, *, px4=False, scenario="arena", believed=None, serial=False, pilot=False, parameters=None
+):
     """A connected lab. `believed` changes the bridge's config, and not the module's."""
     keys = {"link.output": "onboard"} | keys
     config = on_the_floor(load_config(scenario, keys))
     wiring = bridge_settings(config, "sitl")
     stock = {} if px4 else stock_parameters(USUAL_VERSION, "PWM_MAIN")
-    given = px4_parameters(config, wiring, TRANSMITTER if pilot else {}, stock)
+    given = px4_parameters(config, wiring, TRANSMITTER if pilot else {}, stock) | (parameters or {})
     if px4:
         device = simulated_autopilot(config, wiring, Path(PX4), given)
     else:
         setup = setup_file(config, wiring.airframe, "PWM_MAIN")
-        device = WithModule(given, setup, wiring.airframe.channels)
+        device = WithModule(given, setup)
     if believed:
         wiring = bridge_settings(on_the_floor(load_config(scenario, keys | believed)), "sitl")
     if pilot:
         wiring = replace(wiring, autopilot=replace(wiring.autopilot, simulation="", rehearsal=True))
     with Lab(config, wiring, device, serial=serial) as lab:
-        lab.rig.pilot = Pilot(given, REQUESTS) if pilot else None
+        lab.rig.pilot = Pilot(given, REQUESTS) if pilot else lab.rig.pilot
         survey.connect(lab.station)
         yield lab
 

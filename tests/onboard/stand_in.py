@@ -1,11 +1,9 @@
-"""The built-in autopilot, with the module's own pilot and guard compiled into it.
-
-What it leaves untested is the module's glue to PX4: `ticker.hpp` and `main.cpp`.
-"""
+"""The built-in autopilot, with the whole module compiled into it against `fake_px4.hpp`."""
 
 import ctypes
 import functools
 import math
+import re
 import struct
 import subprocess
 import tempfile
@@ -24,32 +22,46 @@ from ehgo.live.settings import bridge_settings
 from firmware_core.records import MAX_ROTORS, flag, layout, new
 from firmware_core.vectors import ZERO
 from sim.devices.builtin import BuiltinAutopilot
-from sim.devices.builtin.commander import LAND, OFFBOARD
+from sim.devices.builtin.commander import LAND, OFFBOARD, RETURN
 
-_VEHICLE = layout(*map(flag, ("armed", "killed", "ours")))
-_OUTPUTS = layout(("motor", "i4", (MAX_ROTORS,)), ("model_factor", "f4"))
-_ACTION = layout(
-    *map(flag, ("offers", "drives", "lands", "disarms")),
+_GIVEN = layout(
+    ("now", "u8"),
+    ("sensors", "f4", (17,)),  # attitude, gyro, accelerometer, their biases and the barometer
+    *map(flag, ("armed", "killed", "offboard", "hangs")),
+)
+_TAKEN = layout(
     ("motors", "f4", (MAX_ROTORS,)),
     ("thrust", "f4"),
+    ("command", "u4"),
+    ("reversible", "u4"),
+    *map(flag, ("offers", "drives", "reports")),
 )
-_STRICT = ["-O1", "-Wall", "-Wextra", "-Wdouble-promotion", "-Wshadow", "-Werror"]
+STRICT = ["-std=c++17", "-O1", "-Wall", "-Wextra", "-Wdouble-promotion", "-Wshadow", "-Werror"]
+_MODES = {mavlink.MAV_CMD_NAV_LAND: LAND, mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH: RETURN}
+
+
+@functools.cache
+def sources():
+    """A folder with the exported module, and a header for each of PX4's that it includes."""
+    config = ehgo.load_config("lab", {"link.output": "onboard"})
+    exported = {"libehgo.a": library("host"), "ehgo.h": header(config).encode()}
+    files = module_files(config, bridge_settings(config).airframe, "PWM_MAIN", exported)
+    folder = tempfile.TemporaryDirectory()
+    for name, contents in files.items():
+        Path(folder.name, Path(name).name).write_bytes(contents)
+        for wanted in re.findall(rb"#include <(\w+/[\w/.]+)>", contents):
+            path = Path(folder.name, wanted.decode())
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text('#include "fake_px4.hpp"\n')
+    return folder
 
 
 @functools.cache
 def _compiled():
-    config = ehgo.load_config("lab", {"link.output": "onboard"})
-    exported = {"libehgo.a": library("host"), "ehgo.h": header(config).encode()}
-    files = module_files(config, bridge_settings(config).airframe, "PWM_MAIN", exported)
-    with tempfile.TemporaryDirectory() as folder:
-        for name, contents in files.items():
-            Path(folder, Path(name).name).write_bytes(contents)
-        source = Path(__file__).with_suffix(".cpp")
-        command = ["c++", *_STRICT, "-shared", "-fPIC", "-I.", source, "libehgo.a", "-o", "it.so"]
-        subprocess.run(command, cwd=folder, check=True)
-        module = ctypes.CDLL(str(Path(folder, "it.so")))
-    module.start.restype, module.run.restype = ctypes.c_void_p, ctypes.c_bool
-    return module
+    source, folder = Path(__file__).with_suffix(".cpp"), sources().name
+    build = [*STRICT, "-shared", "-fPIC", "-I.", "-I", source.parent, source, "libehgo.a"]
+    subprocess.run(["c++", *build, "-o", "it.so"], cwd=folder, check=True)
+    return ctypes.CDLL(str(Path(folder, "it.so")))
 
 
 def _address(record):
@@ -57,48 +69,45 @@ def _address(record):
 
 
 class WithModule(BuiltinAutopilot):
-    def __init__(self, parameters, setup, pins):
-        super().__init__(parameters)
-        self.hangs = False  # its pilot's thread
-        self.action, self.report = new(_ACTION), new(wire.REPORT)
-        self._module, self._pins, self._packet = (
-            ctypes.c_void_p(_compiled().start(setup)),
-            pins,
-            None,
-        )
+    """One at a time: a new one ends the last one's module."""
 
-    def close(self):
-        _compiled().stop(self._module)
+    def __init__(self, parameters, setup):
+        super().__init__(parameters)
+        self.hangs = False  # its driver's thread
+        self.bias = np.zeros(6)  # of the gyro and the accelerometer, which its estimator knows
+        self.taken, self.report = new(_TAKEN), new(wire.REPORT)
+        for name, value in self.parameters.items():
+            _compiled().set_parameter(name.encode(), ctypes.c_double(value))
+        with tempfile.NamedTemporaryFile() as file:
+            Path(file.name).write_bytes(setup)
+            assert _compiled().start(ctypes.create_string_buffer(file.name.encode())) == 0
 
     def step(self, senses, uplink):
-        self._packet = None
-        answer, commander, action = super().step(senses, uplink), self._commander, self.action
-        vehicle, outputs, bend = new(_VEHICLE), new(_OUTPUTS), self.parameters["THR_MDL_FAC"]
-        vehicle.base[0] = commander.armed, commander.killed, commander.mode == OFFBOARD
-        motors = np.array(commander.outputs.functions) - 101
-        outputs["motor"][: len(self._pins)] = motors[np.array(self._pins) - 1]
-        outputs["model_factor"] = bend
-        felt = self._attitude_message()
-        sensors = struct.pack(
-            "10f", felt.q1, felt.q2, felt.q3, felt.q4, *senses.gyro, *senses.specific_force
-        )
-        now = ctypes.c_uint64(round(1e6 * commander.time))
-        given = now, sensors, self._packet, _address(vehicle), _address(outputs), self.hangs
-        has_ticked = _compiled().run(self._module, *given, _address(action), _address(self.report))
-        if action["offers"]:
-            commander.take_setpoint(ZERO, float(action["thrust"]))
-        if action["drives"] and commander.armed and not commander.killed:
-            wanted = np.nan_to_num([action["motors"][n] if n >= 0 else math.nan for n in motors])
+        answer, commander, taken = super().step(senses, uplink), self._commander, self.taken
+        given, felt, bend = new(_GIVEN), self._attitude_message(), self.parameters["THR_MDL_FAC"]
+        imu = np.add((*senses.gyro, *senses.specific_force), self.bias)
+        sensors = felt.q1, felt.q2, felt.q3, felt.q4, *imu, *self.bias, senses.height
+        status = commander.armed, commander.killed, commander.mode == OFFBOARD, self.hangs
+        given.base[0] = round(1e6 * commander.time), sensors, *status
+        _compiled().run(_address(given), _address(taken), _address(self.report))
+        if taken["offers"]:
+            commander.take_setpoint(
+                ZERO, float(taken["thrust"]) if taken["drives"] else commander.thrust
+            )
+        if taken["drives"] and commander.armed and not commander.killed:
+            motors = np.array(commander.outputs.functions) - 101
+            wanted = np.nan_to_num([taken["motors"][n] if n >= 0 else math.nan for n in motors])
             self.throttles = (np.sqrt((1 - bend) ** 2 + 4 * bend * wanted) - 1 + bend) / (2 * bend)
-        if action["lands"]:
-            commander.set_mode(LAND)
-        if action["disarms"]:
+        if taken["command"] in _MODES:
+            commander.set_mode(_MODES[taken["command"]])
+        if taken["command"] == mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
             commander.disarm()
-        return answer + self._reported() * has_ticked
+        return answer + self._reported() * bool(taken["reports"])
 
     def _on_tunnel(self, message):
         if message.payload_type == wire.TUNNEL_TYPE:
-            self._packet = bytes(message.payload)
+            now = ctypes.c_uint64(round(1e6 * self._commander.time))
+            _compiled().hear(now, bytes(message.payload), self.hangs)
 
     def _reported(self):
         """By hand: as floats, some of its bytes would not survive Python."""

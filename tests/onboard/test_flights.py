@@ -4,9 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from pymavlink.dialects.v20 import common as mavlink
 
-from bridge.autopilots.px4.autopilot import AUTO_LAND, OFFBOARD
 from bridge.autopilots.px4_module.wire import Standing
 from bridge.supervisor import Stage
 from ehgo.live.flight import preflight
@@ -62,11 +60,58 @@ def test_if_the_bridge_dies_it_lands(px4, tmp_path):
         assert came_down_gently(lab)
 
 
-def test_it_hands_over_after_a_silence_that_it_could_not_fly_through_well():
-    with open_lab(LONG_HOVER | {"faults": [f"stall@{MISHAP_AT}+0.8"]}) as lab:
-        fly(lab)
-        assert lab.rig.autopilot.report["standing"] == Standing.ALONE
+def test_outdoors_it_has_px4_fly_home_after_a_silence(px4):
+    keys = HOVER | {"faults": [f"stall@{MISHAP_AT}+0.8"], "mission.duration": 30.0}
+    with open_lab(keys, px4=px4, scenario="rover-tag") as lab:
+        flown = fly(lab)
         assert came_down_gently(lab)
+    assert "handed over to PX4" in flown.notes[0]
+
+
+def test_it_takes_over_in_the_air_at_the_pilots_switch_and_again_after_a_takeover(px4):
+    def switch_thrice(lab):
+        for selected in (True, False, True):
+            lab.rig.pilot.select_offboard(selected)
+            yield from range(150)
+
+    with open_lab({"mission.engage_at": 99.0}, px4=px4) as lab:
+        lab.rig.sortie.until = 4.9
+        flown = fly(lab, switch_thrice, at=5.0)
+    assert flown.outcome == flown.unseen == "landed", flown.notes
+    assert flown.phases.count(Phase.HANDOVER) == 2
+    assert rerun(flown.flight)[1].first_time is None
+
+
+@needs_compilers
+def test_px4s_biases_are_taken_out_its_barometer_is_read_and_reversible_motors_are_named():
+    with open_lab(HOVER | {"mission.duration": 3.0}, parameters={"CA_R_REV": 0b101}) as lab:
+        lab.rig.autopilot.bias[:] = (0.1, 0.0, 0.0, 0.0, 0.8, 0.0)
+        flags = []
+        flown = fly(lab, lambda lab: flags.append(lab.rig.autopilot.taken["reversible"]), 2.0)
+    inputs = flown.flight.inputs
+    assert np.abs([inputs["gyro"][:, 0].mean(), inputs["accel"][:, 1].mean() / 8.0]).max() < 0.02
+    assert inputs["has_baro"].mean() == pytest.approx(0.5, abs=0.05) and set(flags) == {0b101}
+
+
+@needs_compilers
+def test_packets_that_come_in_bunches_lose_no_rare_sample():
+    def bunch(lab):
+        device, hear, held = lab.rig.autopilot, lab.rig.autopilot._on_tunnel, []
+
+        def hear_in_threes(message):
+            held.append(message)
+            for _ in range(3 * (len(held) == 3)):
+                hear(held.pop(0))
+
+        device._on_tunnel = hear_in_threes
+
+    with open_lab(HOVER | {"beacon.rate": 10.0}, scenario="rover-tag") as lab:
+        before = []
+        flown = fly(
+            lab, lambda lab: (bunch(lab), before.append(lab.station.beacon.samples))[0], 2.0
+        )
+        heard = lab.station.beacon.samples - before[0]
+    assert flown.flight.inputs["has_beacon"][flown.flight.times > 2.0].sum() >= heard - 6 > 25
 
 
 def test_if_the_bridge_dies_before_take_off_it_disarms(px4, tmp_path):
@@ -90,22 +135,10 @@ def test_if_the_module_stops_px4_lands(px4):
     assert flown.phases[-1] == Phase.HANDOVER
 
 
-def test_the_mode_switch_takes_over_and_offboard_cannot_be_entered_again(px4):
-    modes = []
-
-    def switch_and_back(lab):
-        bridge_labs.pilot_lands(lab)
-        yield from range(50)
-        bridge_labs.from_elsewhere(
-            lab, bridge_labs.command(mavlink.MAV_CMD_DO_SET_MODE, 1, *OFFBOARD)
-        )
-        for _ in range(50):
-            yield modes.append(lab.station.autopilot.mode)
-
+def test_the_mode_switch_takes_over(px4):
     with open_lab(LONG_HOVER, px4=px4) as lab:
-        flown = fly(lab, switch_and_back)
+        flown = fly(lab, bridge_labs.pilot_lands)
         assert came_down_gently(lab)
-    assert set(modes) == {AUTO_LAND}
     assert "PX4 left Offboard" in flown.notes[0]
 
 

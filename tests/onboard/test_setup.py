@@ -1,6 +1,7 @@
 """What is said when the module is missing or wrong, and what the other commands make of it."""
 
 import dataclasses
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from sim.devices.builtin import BuiltinAutopilot
 from tests.bridge.labs import HOVER, failures, fly
 from tests.export.conftest import needs_compilers
 from tests.onboard.labs import open_lab
+from tests.onboard.stand_in import STRICT, sources
 
 ONBOARD = {"link.output": "onboard"}
 
@@ -117,3 +119,25 @@ def test_export_writes_the_modules_folder(ehgo_inline):
     folder = Path(done.json["module"], "src", "modules", "ehgo")
     assert {"CMakeLists.txt", "main.cpp", "ehgo_link.h"} <= {path.name for path in folder.iterdir()}
     assert (folder / "libehgo.a").read_bytes() == Path(done.json["library"]).read_bytes()
+
+
+@needs_compilers
+def test_a_core_that_spins_does_not_starve_px4s_commander(tmp_path):
+    source, program = Path(__file__).with_name("spinning.cpp"), tmp_path / "spinning"
+    build = ["c++", *STRICT, "-pthread", "-I", sources().name, source, "-o", program]
+    subprocess.run(build, check=True)
+    unwatched, watched = (subprocess.run([program, *more]).returncode for more in ([], ["watched"]))
+    if watched == 77:
+        pytest.skip("real-time priorities are not allowed here")
+    assert (unwatched, watched) == (1, 0)
+
+
+def test_a_trajectory_gives_way_to_samples_that_would_not_fit_beside_it():
+    sent, packet, used, received = new(INPUTS), new(wire.PACKET), new(wire.USED), new(INPUTS)
+    samples = ["position", "beacon", "beacon_velocity", "tag", "target_attitude", "battery"]
+    for name in (*samples, "trajectory"):
+        sent[name], sent[f"has_{name}"] = 1.0, True
+    used["sources"] = wire.FROM_PACKET
+    assert wire.pack(sent, packet)
+    wire.rebuild(used, packet, received)
+    assert all(received[f"has_{name}"] for name in samples) and not received["has_trajectory"]

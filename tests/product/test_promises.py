@@ -29,7 +29,7 @@ COMMANDS = {
     "hitl": f"PORT SCENARIO --baud --output --fix {FLIGHT}",
     "init": "CONFIG --output --params-only --from --mass --set --out --json",
     "check": "CONFIG --fix --tilt --motors --set --json",
-    "fly": f"CONFIG --script {RUN}",
+    "fly": f"CONFIG --script --stand-by {RUN}",
     "rig": f"SCENARIO --px4 --output --link --target --start {FILE} --fault --set --seed --out "
     "--json --params --param --firmware --pilot --flights",
     "apply": "LOG CONFIG --json",
@@ -48,7 +48,7 @@ SCORE = """outcome reason touchdown_error_m touchdown_speed_mps tracking_rms_m m
 JSON_KEYS = {
     "sim --no-report": f"{SCORE} log report",
     "sitl --set mission.land=false --set mission.duration=0.5 --no-report": f"""{SCORE} disarmed
-        notes log report""",
+        own_outcome notes log report""",
     "sim --target track.gpx --no-report": "track_duration_s warnings",
     "paper --no-report": "claims report",
     "tune --generations 1 --no-report": "tuning before after rule generations file report",

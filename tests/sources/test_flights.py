@@ -28,7 +28,11 @@ def commands(heard, number):
 
 @either_autopilot
 def test_it_lands_takes_off_from_the_moving_deck_and_lands_again(px4, tmp_path):
-    with labs.open_lab({**SOON, "mission.landings": 2}, px4=px4, scenario="rover-tag") as lab:
+    with labs.open_lab(
+        {**SOON, "mission.landings": 2, "plant.start": [-3.0, 4.0, 0.0]},
+        px4=px4,
+        scenario="rover-tag",
+    ) as lab:
         heard = labs.overhear(lab)
         assert not failures(lab.preflight())
         result = lab.fly(tmp_path / "flight.ulg")
@@ -36,7 +40,7 @@ def test_it_lands_takes_off_from_the_moving_deck_and_lands_again(px4, tmp_path):
     assert (result["outcome"], result["landings"], result["notes"]) == ("landed", 2, [])
     assert "VISION_POSITION_ESTIMATE" not in {message.get_type() for _, message in heard}
     (home,) = commands(heard, mavlink.MAV_CMD_DO_SET_HOME)
-    assert (home.param5, home.param6) == pytest.approx((47.39773, 8.54561), abs=4e-5)
+    assert (home.x / 1e7, home.y / 1e7) == pytest.approx((47.39771, 8.54565), abs=4e-5)
     assert "Beacon       ok, 0.85 m by a plain fix" in view and "Cameras" not in view
     assert replay(result["log"]).difference.first_time is None
     write_live_report(tmp_path / "report.html", result["log"], result)

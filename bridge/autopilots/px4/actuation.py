@@ -93,6 +93,14 @@ class ThrustScale:
         """What PX4 must be asked for, 0 to 1, to give this total thrust (N)."""
         return _normalised(self.curve, thrust * self.speed_squared, self.model_factor)
 
+    def newtons(self, normalised: float) -> float:
+        """The inverse of `normalised`."""
+        bend = self.model_factor
+        root = math.sqrt((1.0 - bend) ** 2 + 4.0 * bend * normalised)
+        throttle = (root - 1.0 + bend) / (2.0 * bend) if bend > 1e-6 else normalised
+        speed = float(np.interp(throttle, self.curve[:, 1], self.curve[:, 0]))
+        return speed**2 / self.speed_squared
+
     def authority(self) -> Array:
         """Angular acceleration (rad/s^2) about each axis per unit of PX4's torque, at hover."""
         airframe = self._airframe
@@ -107,7 +115,7 @@ class Actuation:
         self, channel: Channel, airframe: Airframe, model_factor: float | None, drives_motors: bool
     ) -> None:
         self.drives_motors, self._send = drives_motors, channel.send_payload
-        thrust = ThrustScale(airframe, model_factor)
+        self.scale = thrust = ThrustScale(airframe, model_factor)
         scale, setpoint, actuators = new(_SCALE), new(_SETPOINT), new(_ACTUATORS)
         scale["speed_squared"], scale["model_factor"] = thrust.speed_squared, thrust.model_factor
         if self.drives_motors:
@@ -122,7 +130,7 @@ class Actuation:
         actuators["values"][:ACTUATOR_SET_SIZE] = math.nan  # left unchanged
         self._setpoint, self._actuators = raw(setpoint), raw(actuators)
         self._idle, self._level = np.zeros(1, OUTPUTS), np.zeros(1, OUTPUTS)
-        self._level["thrust"] = airframe.mass * GRAVITY
+        self._weight = airframe.mass * GRAVITY
         packing = scale.base, thrust.curve, setpoint.base, actuators.base
         self._pack = prepared(_pack, *packing, rest=(self._idle, 0.0))
 
@@ -138,6 +146,7 @@ class Actuation:
         """PX4 keeps the last actuator values, even across disarming."""
         self.fly(self._idle, now)
 
-    def float_level(self, now: float) -> None:
-        """With `rates`: no turn and the weight's thrust, for the moment PX4 needs to take over."""
+    def float_level(self, now: float, thrust: float | None = None) -> None:
+        """With `rates`, for the moment of a change of hands: no turn, and by default the weight."""
+        self._level["thrust"] = self._weight if thrust is None else thrust
         self.fly(self._level, now)

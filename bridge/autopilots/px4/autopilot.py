@@ -19,6 +19,7 @@ from bridge.autopilots.px4.modes import AUTO_LAND, OFFBOARD, RETURN
 from bridge.checks.finding import Finding, failures
 from bridge.checks.pilot import Say
 from bridge.framing import Channel, Message
+from bridge.intake.motion import LOCAL_POSITION_NED
 from bridge.settings import AutopilotSettings, Settings
 from firmware_core.records import Record
 
@@ -30,7 +31,14 @@ _STREAMS = {
     mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: ATTITUDE_RATE,
     mavlink.MAVLINK_MSG_ID_HIGHRES_IMU: ATTITUDE_RATE,
     mavlink.MAVLINK_MSG_ID_SYS_STATUS: 5.0,
+    mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 5.0,
+    mavlink.MAVLINK_MSG_ID_ATTITUDE_TARGET: 20.0,
 }
+# Indoors, its own estimate is what is left if the cameras fail.
+_FALLBACK_STREAMS = {LOCAL_POSITION_NED: 25.0, mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS: 2.0}
+_FALLBACK_VALID = mavlink.ESTIMATOR_POS_HORIZ_REL | mavlink.ESTIMATOR_VELOCITY_VERT
+_FALLBACK_LIFE = 1.2  # s for which the news of that holds
+_OFFER_PERIOD, _THRUST_LIFE = 0.02, 0.5  # s
 # Onboard mode's busiest streams. A serial line has no other listener, and little room.
 _UNWANTED = {
     getattr(mavlink, f"MAVLINK_MSG_ID_{name}"): STOPPED
@@ -60,6 +68,11 @@ class Px4(base.Autopilot):
         self._actuation = Actuation(self.channel, settings.airframe, bend, not self.can_fly)
         self._needs = parameters.requirements(settings, self.parameters)
         self._way_down = RETURN if settings.sources.outdoors else AUTO_LAND
+        if not (settings.sources.outdoors or settings.autopilot.module):
+            self.streams |= _FALLBACK_STREAMS
+            self.channel.want(LOCAL_POSITION_NED)
+            self.listen(mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS, self._on_estimator_status)
+            self.ask_for_streams()
         self.spool_up = max(self.parameters.get("COM_SPOOLUP_TIME", 1.0), _RAMP)
 
     def open_estimator(self) -> Ekf2:
@@ -74,6 +87,15 @@ class Px4(base.Autopilot):
 
     def idle(self, now: float) -> None:
         self._actuation.idle(now)
+
+    def offer(self, now: float) -> None:
+        """PX4 enters Offboard only while setpoints come, and flies the last of them at once."""
+        if self.is_ours or self.is_due("offer", _OFFER_PERIOD, now):
+            is_known = now - self.thrust_at < _THRUST_LIFE
+            self._actuation.float_level(now, self.newtons(self.thrust) if is_known else None)
+
+    def newtons(self, thrust: float) -> float:
+        return self._actuation.scale.newtons(thrust)
 
     def send(self, outputs: Record, now: float) -> None:
         self._actuation.fly(outputs, now)
@@ -170,6 +192,10 @@ class Px4(base.Autopilot):
         self.killed = message.system_status == mavlink.MAV_STATE_FLIGHT_TERMINATION
         if self.in_hitl and self.firmware and self.firmware[:2] == (1, 14):
             self.killed = False  # that release shows HITL's lock on the real motors the same way
+
+    def _on_estimator_status(self, message: Message, now: float) -> None:
+        is_valid = message.flags & _FALLBACK_VALID == _FALLBACK_VALID
+        self.motion["position_good_until"] = now + _FALLBACK_LIFE * is_valid
 
     def _decode(self, name: str, message: Message) -> float:
         """An integer travels as its bytes. As a float, Python would alter those that are a NaN."""

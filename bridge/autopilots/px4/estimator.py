@@ -6,6 +6,7 @@ import struct
 from pymavlink.dialects.v20 import common as mavlink
 
 from bridge.autopilots.link import Link
+from bridge.autopilots.px4.firmware import Firmware
 from bridge.framing import Message
 from bridge.poses import Pose
 from bridge.sources.estimator import POSITION_RATE, Estimator
@@ -19,8 +20,10 @@ _STREAMS = {
 }
 _ODOMETRY = struct.Struct("<Q3f4f192xBxB")  # time, position, attitude, frame and reset counter
 _VALID = mavlink.ESTIMATOR_POS_HORIZ_ABS | mavlink.ESTIMATOR_POS_VERT_ABS
+_REORDERED = 0.015  # s; the model of its clock may move a time back by less
 _STATUS_LIFE = 1.0  # s
-_STANDING = 30  # cm/s, by its receiver
+_FLAGS_BY_FAULTS = (1, 16)  # before this release, any fault in the filter clears every flag
+_STILL_GOOD = 3.0  # m, of its own accuracy: PX4's default for a fix that it would use
 
 
 class Ekf2(Estimator):
@@ -29,10 +32,8 @@ class Ekf2(Estimator):
         super().__init__()
         self._autopilot, self._delay = autopilot, delay
         self._announced: Place | None = None
-        self._home: Place | None = None
         self._counter: int | None = None
-        self._flags, self._status_at = 0, -math.inf
-        self._has_armed = False
+        self._is_valid, self._status_at = False, -math.inf
         handlers = self._on_odometry, self._on_status, self.receiver.take, self._on_origin
         for (number, rate), handler in zip(_STREAMS.items(), handlers, strict=True):
             autopilot.listen(number, handler)
@@ -51,21 +52,14 @@ class Ekf2(Estimator):
         fix = "Wait a minute. Then look at its GNSS and compass in QGroundControl."
         return f"PX4's estimator has no valid position, though it has {self.receiver}", fix
 
-    def keep_home(self) -> None:
-        """Call when arming. PX4 would return to where it last armed, which a deck has left."""
-        fix, first, self._has_armed = self.receiver.report, not self._has_armed, True
-        if first and fix and self.receiver.has_fix and fix.vel < _STANDING:
-            self._home = Place(fix.lat, fix.lon, fix.alt)
-        elif self._home:
-            latitude, longitude, altitude = self._home
-            place = latitude / 1e7, longitude / 1e7, altitude / 1e3
-            self._autopilot.command(mavlink.MAV_CMD_DO_SET_HOME, 0.0, 0.0, 0.0, 0.0, *place)
-
     def _on_odometry(self, message: Message, now: float) -> None:
         micros, x, y, z, *attitude, frame, counter = _ODOMETRY.unpack_from(message.payload)
-        if now - self._status_at > _STATUS_LIFE:
+        time = self._autopilot.our_time(micros / 1e6, now) - self._delay
+        if self.recent and time < self.recent[-1].time - _REORDERED:
+            self.dropped["repeated"] += 1
+        elif now - self._status_at > _STATUS_LIFE:
             self.dropped["no ESTIMATOR_STATUS"] += 1
-        elif self._flags & _VALID != _VALID or not math.isfinite(x + y + z):
+        elif not self._is_valid or not math.isfinite(x + y + z):
             self.dropped["not valid"] += 1
         elif frame != mavlink.MAV_FRAME_LOCAL_NED:
             self.dropped["not aligned with north"] += 1
@@ -73,15 +67,22 @@ class Ekf2(Estimator):
             # A new origin moves the local position, and PX4 does not count that as a reset.
             jumped = counter != self._counter or self._announced != self.origin
             self._counter, self.origin = counter, self._announced
-            time = self._autopilot.our_time(micros / 1e6, now) - self._delay
             self.add(Pose((x, y, z), tuple(attitude), time, ()), now, jumped)
 
     def _on_status(self, message: Message, now: float) -> None:
-        self._flags, self._status_at = message.flags, now
-        self.own_accuracy = message.pos_horiz_accuracy
+        flags, self.own_accuracy, self._status_at = message.flags, message.pos_horiz_accuracy, now
+        self.is_coasting = not flags & mavlink.ESTIMATOR_PRED_POS_HORIZ_ABS
+        self._is_valid = flags & _VALID == _VALID or (self._is_valid and self._is_only_upset(flags))
         if self._autopilot.is_due("origin", 1.0, now):  # the news of a change may have been lost
             origin = mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN
             self._autopilot.command(mavlink.MAV_CMD_REQUEST_MESSAGE, origin)
+
+    def _is_only_upset(self, flags: int) -> bool:
+        """Losing GNSS would leave the vertical flags, which the barometer keeps."""
+        firmware = Firmware.unpack(self._autopilot.version or 0)
+        is_old = firmware is not None and firmware[:2] < _FLAGS_BY_FAULTS
+        is_good = self.receiver.has_fix and self.own_accuracy < _STILL_GOOD
+        return is_old and is_good and not flags & mavlink.ESTIMATOR_VELOCITY_VERT
 
     def _on_origin(self, message: Message, now: float) -> None:
         self._announced = Place(message.latitude, message.longitude, message.altitude)

@@ -4,23 +4,32 @@ The lab's rate gains, geometry and thrust curve are not among them: the pilot an
 on those. Only the `motors` output touches the pins' functions and the pilot's switches.
 """
 
+import math
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from bridge.autopilots.base import Change
 from bridge.autopilots.px4 import airframe
 from bridge.autopilots.px4.airframe import ACTUATOR_SET, MOTOR, UNKNOWN, Parameters
+from bridge.autopilots.px4.line import LINE_RATE, asked_of_px4
 from bridge.settings import Settings, SetupError
+from bridge.transport import DEFAULT_BAUD
 
 _RETURN, _LAND, _DISARM = 3, 4, 7  # COM_OBL_RC_ACT
 _VISION = 0b1011  # in EKF2_EV_CTRL: position, height and heading
 _GNSS, _GNSS_HEADING = 0b0111, 0b1000  # in EKF2_GPS_CTRL; the first is position, height and speed
+_DRIFT_CHECKS = 0b1_1110_0000  # in EKF2_GPS_CHECK; they run while it feels no movement
+_FASTEST_DECK = 30.0  # m/s
 _NO_COMPASS = 5  # EKF2_MAG_TYPE
 _LEAST_IDLE, _USUAL_IDLE = 1050, 1100  # us; below the first, an ESC may stop its motor
 _TIMERS = 8
+_INSTANCES, _ONBOARD_MODE = range(3), 2  # of MAVLink
+PORTS = {101: "TEL1", 102: "TEL2", 103: "TEL3", 104: "TEL4", 201: "GPS1", 202: "GPS2", 6: "URT6"}
 NO_TRANSMITTER = (1, 4)  # COM_RC_IN_MODE: a joystick only, and no sticks at all
 MODE_SLOTS = [f"COM_FLTMODE{slot}" for slot in range(1, 7)]
-_ONLY_READ = """CAL_GYRO0_ID COM_RC_IN_MODE COM_RC_OVERRIDE COM_SPOOLUP_TIME DSHOT_MIN
+_ONLY_READ = """CAL_GYRO0_ID CA_R_REV DSHOT_3D_ENABLE
+    COM_RC_IN_MODE COM_RC_OVERRIDE COM_SPOOLUP_TIME DSHOT_MIN
     EKF2_BARO_CTRL EKF2_DELAY_MAX MAN_OVERRIDE_SPD NAV_DLL_ACT RC_MAP_FLTMODE RC_MAP_FLTM_BTN
     RC_MAP_KILL_SW SYS_HAS_MAG"""
 
@@ -52,6 +61,8 @@ def requirements(settings: Settings, actual: Parameters = UNKNOWN) -> list[Requi
     autopilot = settings.autopilot
     estimator = _estimator_on_gnss if settings.sources.outdoors else _estimator
     needed = [*_failsafes(settings), *estimator(settings, actual), *_outputs(settings, actual)]
+    if re.match("(serial:)?/", autopilot.connection):
+        needed += _line_budget(settings, actual)
     if autopilot.output == "motors":
         needed += _staying_in_offboard(actual, pilot=autopilot.simulation != "hitl")
     if not autopilot.simulation and actual.get("COM_RC_IN_MODE") in NO_TRANSMITTER:
@@ -64,6 +75,8 @@ def names_to_read(settings: Settings) -> list[str]:
     bank = settings.autopilot.bank
     names = [need.name for need in requirements(settings)] + _ONLY_READ.split() + MODE_SLOTS
     names += [*airframe.GEOMETRY_NAMES, *airframe.TUNING_NAMES, *airframe.function_names(bank)]
+    names += [f"MAV_{n}_{key}" for n in _INSTANCES for key in ("CONFIG", "MODE", "RATE")]
+    names += [f"SER_{port}_BAUD" for port in PORTS.values()]
     if settings.autopilot.output == "motors":
         names += [f"{bank}_TIM{timer}" for timer in range(_TIMERS)]
     return list(dict.fromkeys(names))
@@ -96,8 +109,24 @@ def output_function(settings: Settings, channel: int) -> int:
 
 def uses_dshot(settings: Settings, actual: Parameters) -> bool:
     """Whether any pins of the bank do. Which timer has which pins differs from board to board."""
+    return any(_protocols(settings, actual))
+
+
+def _protocols(settings: Settings, actual: Parameters) -> list[bool]:
+    """For each of the bank's timers, whether it sends DShot."""
     timers = (f"{settings.autopilot.bank}_TIM{timer}" for timer in range(_TIMERS))
-    return any(actual.get(name, 0) < -1 for name in timers)
+    return [actual[name] < -1 for name in timers if name in actual]
+
+
+def _line_budget(settings: Settings, actual: Parameters) -> Iterator[Requirement]:
+    """PX4 slows every stream until those asked for fit MAV_n_RATE, or with 0 half the line."""
+    needed, why = asked_of_px4(settings), "B/s; or PX4 slows the streams that a flight needs"
+    for n in _INSTANCES:
+        port = PORTS.get(int(actual.get(f"MAV_{n}_CONFIG", 0)))
+        if port and actual.get(f"MAV_{n}_MODE") == _ONBOARD_MODE:
+            half = actual.get(f"SER_{port}_BAUD", DEFAULT_BAUD) / 20.0
+            least = 0 if half >= needed and not actual.get(f"MAV_{n}_RATE") else needed
+            yield Requirement("link", f"MAV_{n}_RATE", LINE_RATE, why, least, math.inf, (0, 1e6))
 
 
 def _exactly(
@@ -134,6 +163,10 @@ def _estimator_on_gnss(settings: Settings, actual: Parameters) -> Iterator[Requi
     group, why = "estimator", "fuse the position, height and velocity from GNSS"
     yield _exactly(group, "EKF2_GPS_CTRL", _GNSS, why, (0, 15))._replace(bits=_GNSS)
     yield _exactly(group, "EKF2_HGT_REF", 1, "height is on GNSS's datum, not the air's", (0, 3))
+    why = "or it drops GNSS on a deck that moves smoothly"
+    yield _exactly(group, "EKF2_GPS_CHECK", 0, why, (0, 2047))._replace(bits=_DRIFT_CHECKS)
+    why = "m/s; armed on a faster deck, PX4 believes that it flies, and may take off"
+    yield Requirement("failsafes", "LNDMC_XY_VEL_MAX", _FASTEST_DECK, why, 20.0, 1e3, (0, 1e3))
     has_two_antennas = int(actual.get("EKF2_GPS_CTRL", 0)) & _GNSS_HEADING
     if actual.get("EKF2_MAG_TYPE", _NO_COMPASS) == _NO_COMPASS and not has_two_antennas:
         yield _exactly(group, "EKF2_MAG_TYPE", 0, "heading comes from the compass", (0, 6))
@@ -163,7 +196,7 @@ def _outputs(settings: Settings, actual: Parameters) -> Iterator[Requirement]:
     idles = "the motor idles and never stops in flight"
     if uses_dshot(settings, actual):
         yield Requirement(group, "DSHOT_MIN", 0.055, idles, 0.02, 1.0, (0, 1), optional=True)
-    elif bank.startswith("PWM"):
+    if bank.startswith("PWM") and not all(_protocols(settings, actual) or [False]):
         for pin in channels:
             for key, value, why, low, high, allowed in (
                 ("MIN", _USUAL_IDLE, idles, _LEAST_IDLE, 1400, (800, 1400)),

@@ -105,6 +105,8 @@ def _hindrances_to_motors(
     if uses_dshot(settings, actual) and (firmware is None or firmware.dshot_needs_motors):
         detail = f"PX4 {firmware or 'of an unknown version'} sends DShot only to its own motors"
         yield Finding("outputs", "fail", detail, instead)
+    if actual.get("CA_R_REV") or actual.get("DSHOT_3D_ENABLE"):
+        yield Finding("outputs", "fail", "on reversible ESCs, idle would be full reverse", instead)
     for pin, function in airframe.functions(actual).items():
         ours = pin.bank == bank and pin.number in channels
         if not ours and 0 < function - ACTUATOR_SET <= len(channels):
@@ -156,7 +158,7 @@ def _parameters(settings: Settings, actual: Parameters) -> Iterator[Finding]:
         for need in wrong:
             if need.name in actual:
                 value = actual[need.name]
-                fix = f"Set it to {need.corrected(value):g} ({need.why}), or run with --fix."
+                fix = f"Set it to {need.corrected(value):g} ({need.why}), or run ehgo check --fix."
                 yield Finding(group, "fail", f"{need.name} is {value:g}", fix)
         lacking = [need.name for need in wrong if need.name not in actual]
         if lacking:

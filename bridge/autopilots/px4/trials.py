@@ -51,7 +51,7 @@ def kill_switch(station: Station, autopilot: Px4, say: Say | None) -> Finding:
         return Finding(check, "fail", "none is mapped", fix)
     if source in NO_TRANSMITTER:
         detail = f"PX4 ignores the transmitter, as COM_RC_IN_MODE is {source:g}"
-        return Finding(check, "fail", detail, "Set it to 0, or run with --fix.")
+        return Finding(check, "fail", detail, "Set it to 0, or run ehgo check --fix.")
     if not wait_until(station, _REPORT_PERIOD, lambda: autopilot.has_sticks, lambda: None):
         return Finding(check, "fail", "PX4 hears no transmitter", "Switch it on, and bind it.")
     joystick = "A joystick can displace the transmitter: set COM_RC_IN_MODE to 0, and reboot."

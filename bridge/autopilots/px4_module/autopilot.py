@@ -13,11 +13,11 @@ from bridge.autopilots.px4.line import MODULE_ATTITUDE_RATE
 from bridge.autopilots.px4_module import checks
 from bridge.autopilots.px4_module.link import ModuleLink, parse
 from bridge.autopilots.px4_module.shadow import Shadow
-from bridge.autopilots.px4_module.wire import REPORT_NAME, SILENCE, Standing
+from bridge.autopilots.px4_module.wire import OFFER, OFFER_ALOFT, REPORT_NAME, SILENCE, Standing
 from bridge.checks.finding import Finding
 from bridge.framing import Channel, Message
 from bridge.settings import AutopilotSettings, Settings
-from firmware_core.records import Phase, Record
+from firmware_core.records import Record
 
 if TYPE_CHECKING:
     from bridge.checks.survey import Survey
@@ -28,12 +28,13 @@ _STREAMS = {
     mavlink.MAVLINK_MSG_ID_HIGHRES_IMU: 10.0,
     mavlink.MAVLINK_MSG_ID_DEBUG_FLOAT_ARRAY: 125.0,
 }
+_REPORT_LIFE = 0.05  # s
 _ARRAY_NAME, _ARRAY_DATA = 10, 20  # where they begin in a DEBUG_FLOAT_ARRAY
 _LET_GO = {
     Standing.DISARMED: "PX4 disarmed",
     Standing.KILL_SWITCH: "the kill switch was used",
     Standing.MODE_CHANGED: "PX4 left Offboard",
-    Standing.BLIND: "the module got no poses, and handed over to PX4",
+    Standing.BLIND: "the module lost its position, and handed over to PX4",
     Standing.ABANDONED: "the module heard nothing from the bridge, and disarmed",
     Standing.ALONE: "the module heard nothing from the bridge, and handed over to PX4",
     Standing.STALLED: "the module missed its ticks, and handed over to PX4",
@@ -67,10 +68,13 @@ class Px4Module(Px4):
         return Shadow(params, inputs, outputs, self.session, self._settings.command_delay)
 
     def idle(self, now: float) -> None:
-        self.session.offers = True
+        self.session.offers = OFFER
+
+    def offer(self, now: float) -> None:
+        self.session.offers = OFFER_ALOFT
 
     def send(self, outputs: Record, now: float) -> None:
-        self.session.offers = True
+        """The packet of this tick is all that it needs."""
 
     def coast(self, now: float) -> None:
         """The module goes on flying."""
@@ -81,9 +85,14 @@ class Px4Module(Px4):
     def why_let_go(self) -> str:
         if self.session.standing in _LET_GO:
             return _LET_GO[self.session.standing]
-        has_ended = self.session.report["phase"] in (Phase.LANDED, Phase.KILLED)
-        is_done = has_ended and self.session.standing != Standing.ENGAGED
-        return "" if is_done else super().why_let_go()
+        # Its reports are quicker than the heartbeats, as long as they come.
+        is_live = self.heard_at < self.session.reported_at + _REPORT_LIFE
+        knows = is_live and self.session.standing in (Standing.ENGAGED, Standing.FINISHED)
+        return "" if knows else super().why_let_go()
+
+    def silence(self, now: float) -> float:
+        is_engaged = self.session.standing == Standing.ENGAGED
+        return max(super().silence(now), (now - self.session.reported_at) if is_engaged else 0.0)
 
     def findings(self, station: Station, survey: Survey) -> Iterable[Finding]:
         return [*super().findings(station, survey), checks.module(station)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, cast
 
+from bridge.autopilots.px4.line import LINE_RATE
 from bridge.autopilots.px4_module.link import fingerprints
 from bridge.autopilots.px4_module.wire import Standing
 from bridge.checks.finding import Finding, judge
@@ -34,7 +35,7 @@ def module(station: Station) -> Finding:
         detail = f"the firmware holds another config: {held.config:08x}, not {wanted.config:08x}"
         return Finding("module", "fail", detail, _REFLASH)
     if autopilot.armed:
-        return Finding("module", "warn", "not tried, as PX4 is armed")
+        return Finding("module", "ok", "it is this build and config; not tried, as PX4 is armed")
     return _try(station, autopilot, f"build {held.build:08x} and config {held.config:08x}")
 
 
@@ -48,6 +49,6 @@ def _try(station: Station, autopilot: Px4Module, held: str) -> Finding:
     if link.standing == Standing.NO_MOTORS:
         fix = "Check autopilot.bank and autopilot.channels."
         return Finding("module", "fail", "one of the config's pins drives no Motor", fix)
-    rate, fix = len(link.unread) / _TRIAL, "Use 921600 baud, and set MAV_1_RATE to 70000."
+    rate, fix = len(link.unread) / _TRIAL, f"Use 921600 baud, with MAV_1_RATE = {LINE_RATE}."
     warn, fail = (rate < least for least in _LEAST_RATE)
     return judge("module", f"{held}; it reports at {rate:.0f} Hz", fix, fail=fail, warn=warn)

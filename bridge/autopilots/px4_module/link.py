@@ -32,7 +32,8 @@ class ModuleLink:
         self.unread: deque[Record] = deque(maxlen=_MOST_UNREAD)
         self.sent = np.zeros(256, PACKET)  # by sequence
         self.sequence = 0  # of the last packet
-        self.offers = False  # on this tick
+        self.offers = 0  # on this tick: wire.OFFER, or OFFER_ALOFT
+        self.overflows = 0  # packets that had no room for all their samples
         self._autopilot, self._settings = autopilot, settings
         self._packet, self._nothing = new(PACKET), new(INPUTS)
         self._posted: tuple[Record, float] | None = None
@@ -58,7 +59,7 @@ class ModuleLink:
         """Send a packet, if this tick has anything to say. `latest` is the module's last report."""
         if self._posted or self.offers:
             self._send(*(self._posted or (self._nothing, now)), latest)
-        self._posted, self.offers = None, False
+        self._posted, self.offers = None, 0
 
     def _send(self, inputs: Record, deadline: float, latest: Record | None) -> None:
         packet = self._packet
@@ -66,8 +67,8 @@ class ModuleLink:
         self._order(Command(inputs["command"]))
         if not (packet["session"] or self._begin(latest)) or stamp is None:
             return
-        wire.pack(inputs, packet)
-        packet["present"] |= wire.OFFER * self.offers
+        self.overflows += not wire.pack(inputs, packet)
+        packet["present"] |= self.offers
         packet["stamp"] = round(1e6 * stamp) % 2**32
         packet["sequence"] = self.sequence = (self.sequence + 1) % len(self.sent)
         self.sent[self.sequence] = packet

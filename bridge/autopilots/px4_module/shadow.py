@@ -13,12 +13,12 @@ from bridge.autopilots.px4_module.link import ModuleLink
 from bridge.autopilots.px4_module.wire import Standing
 from bridge.core import Core
 from bridge.fields import view
-from firmware_core.records import DT, INPUTS, Phase, Reason, Record, new
+from firmware_core.records import DT, INPUTS, FlownBy, Phase, Record, new
 
 _LOST = "reports from the module were lost: from here on, the estimates are not its own"
+_FULL = "a packet to the module had no room for all its samples"
 _OVERDUE = 10  # ticks after which a report is given up
-# Each command's name among the outputs, and in the core's state.
-_COMMANDS = {"rotor_speeds": "rotor_speeds", "body_rates": "rates", "thrust": "thrust"}
+_COMMANDS = ("rotor_speeds", "thrust")
 
 
 class Shadow(Core):
@@ -29,14 +29,15 @@ class Shadow(Core):
     ) -> None:
         """`delay` (s) is a packet's, on its way to PX4."""
         super().__init__(params, new(INPUTS), outputs)
-        self.lead, self.phase = delay + wire.LEAD, view(link.report, "phase")
+        self.given, self.lead = inputs, delay + wire.LEAD
+        self.phase, self.reason = view(link.report, "phase"), view(link.report, "reason")
         self.ticks = self.unreported = 0
-        self._link, self._given, self._outputs = link, inputs, outputs
+        self._link, self._outputs = link, outputs
         self._periods = -1  # ticks since the first, with those that the module missed
         self._heard = (0, np.inf)  # the last reported tick, and when
 
     def step(self, deadline: float) -> None:
-        self._link.post(self._given, deadline)
+        self._link.post(self.given, deadline)
 
     def silence(self, now: float) -> float:
         return now - self._link.reported_at
@@ -61,17 +62,18 @@ class Shadow(Core):
         if self.ticks < tick + (now - at) / DT - _OVERDUE:
             yield self._guess(is_released)
         is_engaged = link.standing == Standing.ENGAGED and not is_released
-        if self.unreported and is_engaged and self._outputs["thrust"] and not self.notes:
+        if self.unreported and is_engaged and self._outputs["thrust"] and _LOST not in self.notes:
             self.notes.append(_LOST)
+        if link.overflows and _FULL not in self.notes:
+            self.notes.append(_FULL)
 
     def _guess(self, is_released: bool) -> float:
         """A step on the cameras alone, so that the screen and the log still show the aircraft."""
         used, link = new(wire.USED), self._link
-        used["sources"], used["sequence"] = wire.FROM_PACKET, link.sequence
+        flown_by = FlownBy.OTHER if is_released else int(self.inputs["flown_by"])
+        used["sources"] = wire.FROM_PACKET | flown_by << wire.FLOWN_BY_SHIFT
+        used["sequence"] = link.sequence
         self.unreported += 1
-        if is_released and self._outputs["phase"] not in (Phase.HANDOVER, Phase.KILLED):
-            self.state["mission"]["phase"] = Phase.HANDOVER
-            self.state["mission"]["reason"] = Reason.CONTROL_TAKEN
         time = self._advance(used, link)
         if self._outputs["phase"] != Phase.HANDOVER:
             self._take_reported(link.report)
@@ -88,7 +90,7 @@ class Shadow(Core):
         """It changes nothing while the two agree, as far as a report's digits show."""
         outputs, state = self._outputs, self.state
         if any((outputs[name].astype("f4") != report[name]).any() for name in _COMMANDS):
-            for name, inner in _COMMANDS.items():
-                outputs[name] = state["command"][inner] = report[name]
+            for name in _COMMANDS:
+                outputs[name] = state["command"][name] = report[name]
         for name in ("phase", "reason", "go_arounds"):
             outputs[name] = state["mission"][name] = report[name]

@@ -67,7 +67,12 @@ _OUTDOOR_FAULTS = {
     "target-lost": "Nothing tells where the pad is",
     "vehicle-lost": "The aircraft has no GNSS",
 }
-_OUTCOMES = {"crashed": Kind.ALARM, "safe": Kind.SETBACK, "timeout": Kind.SETBACK}
+_OUTCOMES = {
+    "crashed": Kind.ALARM,
+    "unknown": Kind.ALARM,
+    "safe": Kind.SETBACK,
+    "timeout": Kind.SETBACK,
+}
 _AT_ONCE = 0.05  # s within which one event answers another
 
 _BOUNCE = 1.0  # s; a contact this soon after another belongs to it

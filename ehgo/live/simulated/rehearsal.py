@@ -8,21 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
-from bridge.checks.pilot import KILL, REVIVE, TAKE_OVER, TILT
 from ehgo.config.load import override
 from ehgo.config.schema import Config
 from ehgo.live.autopilots import simulated_autopilot
 from ehgo.live.settings import bridge_settings
 from ehgo.live.simulated.lockstep import Pacer
-from ehgo.live.simulated.rig import build_rig
+from ehgo.live.simulated.rig import REQUESTS, build_rig, seat_pilot
 from ehgo.logs.flight_log import FlightLog
 from ehgo.score import Score, score_flight
 from firmware_core.records import INPUTS, OUTPUTS
 from sim.devices.builtin.parameters import USUAL_VERSION, Version
-from sim.devices.pilot import Pilot, Requests
+from sim.devices.pilot import Pilot
 from sim.devices.wire import LOOPBACK, PtyPort, UdpPort, loopback_socket
 
-REQUESTS = Requests(KILL, REVIVE, TAKE_OVER, TILT)
 _SESSION = 1800.0  # s for which the target keeps moving
 _FAREWELL = 1.0  # s for the bridge to hear that the autopilot has disarmed
 
@@ -52,7 +50,8 @@ class Rehearsal:
             stack.callback(rig.cameras.close)
             if pilot != "absent":
                 key = None if px4 else self._settings.autopilot.signing_key
-                rig.pilot = Pilot(parameters, REQUESTS if pilot == "helpful" else None, key)
+                person = Pilot(parameters, REQUESTS if pilot == "helpful" else None, key)
+                seat_pilot(rig, config, person, hands_over=True)
             rig.step()  # PX4 boots here
             with loopback_socket(socket.SOCK_DGRAM) as free:
                 rig.cameras.port = free.getsockname()[1]
@@ -101,5 +100,5 @@ class Rehearsal:
         """From the truth alone: what the controller meant is in the bridge's own log."""
         one_flight = override(self._config, {"mission.landings": 1})
         idle = FlightLog(one_flight, "rig", np.zeros(1), np.zeros(1, INPUTS), np.zeros(1, OUTPUTS))
-        score = score_flight(idle, self._rig.world.record)
+        score = score_flight(idle, self._rig.record())
         return dataclasses.replace(score, time_to_land_s=None, go_arounds=None)

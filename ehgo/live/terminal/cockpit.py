@@ -10,6 +10,7 @@ import os
 import re
 import select
 import termios
+import textwrap
 import threading
 import time
 from typing import Self
@@ -23,6 +24,7 @@ from ehgo.live.terminal.console import phase_in_words, remarks
 from ehgo.live.terminal.keys import LEGEND, Keys
 
 _KEYBOARD, _SCREEN = 0, 2  # file descriptors
+_WIDTH = 79  # characters
 _FRAME = 0.1  # s
 _ESCAPE = re.compile(r"\x1b(\[[0-9;]*.|O.)?")  # an arrow key ends in a letter that is a command
 
@@ -97,8 +99,10 @@ def status_lines(flight: Flight) -> list[str]:
     dropped = sum(tally.dropped.total() for tally in station.tallies().values())
     dropped += mocap.malformed + mocap.strangers + mocap.stale + mocap.unseen if mocap else 0
     rejected = [outputs[f"rejected_{name}"] for name in ("positions", "targets", "attitudes")]
+    phase, _, cause = phase_in_words(outputs).partition(" (")
+    stage += ", ready to engage" * flight.supervisor.is_offering
     rows = {
-        "Phase": f"{phase_in_words(outputs).upper()}   "
+        "Phase": f"{phase.upper()}   "
         f"{stage}, {'ARMED' if link['armed'] else 'disarmed'}, {flight.time:.1f} s",
         "Position": f"{_triple(outputs['position'])} m (north, east, down)",
         "Error": f"{100 * np.linalg.norm(outputs['position'] - outputs['reference']):.1f} cm",
@@ -114,7 +118,11 @@ def status_lines(flight: Flight) -> list[str]:
         "Loop": f"work {1e3 * link['work']:.2f} ms, {1e3 * link['lateness']:.2f} ms late",
         "Battery": "unknown" if math.isnan(battery) else f"{battery:.0%}",
     }
-    return [*(f"{name:<13}{text}" for name, text in rows.items()), *remarks(flight)[-3:]]
+    lines = [f"{name:<13}{text}" for name, text in rows.items()]
+    why = textwrap.wrap(
+        cause[:-1], _WIDTH, initial_indent=f"{'Why':<13}", subsequent_indent=" " * 13
+    )
+    return [lines[0], *why, *lines[1:], *remarks(flight)[-3:]]
 
 
 def _triple(vector: np.ndarray) -> str:

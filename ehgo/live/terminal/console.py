@@ -8,17 +8,19 @@ from typing import Self
 
 from bridge.fields import getter
 from ehgo.live.flight import Flight
-from ehgo.score import BACKED_OFF, CAUSES, REASONS
+from ehgo.reasons import CAUSES, explain
+from ehgo.score import BACKED_OFF
 from firmware_core.records import Cause, Phase, Reason, Record
 
 _NOTES_EVERY = 0.2  # s
 
 
 def phase_in_words(outputs: Record) -> str:
-    phase, cause = Phase(outputs["phase"]), REASONS.get(Reason(outputs["reason"]))
+    phase, cause = Phase(outputs["phase"]), explain(outputs["reason"], outputs["remedy"])
     if phase == Phase.GO_AROUND:
         cause = CAUSES.get(Cause(outputs["go_around_cause"]), cause)
-    return phase.name.lower().replace("_", " ") + (f" ({cause})" if cause else "")
+    name = "standing by" if phase == Phase.HANDOVER and not cause else phase.name.lower()
+    return name.replace("_", " ") + (f" ({cause})" if cause else "")
 
 
 def remarks(flight: Flight) -> list[str]:
@@ -26,7 +28,8 @@ def remarks(flight: Flight) -> list[str]:
     share, interrupted = flight.bridge.outputs["gain_scale"], flight.operator.interrupted
     lowered = [f"it was oscillating, so the gains were lowered to {round(share, 1):.0%}"]
     asked = [f"Ctrl-C: {flight.way_down}"] * (interrupted == "SIGINT")
-    return [*asked, *flight.notes(), *lowered * int(0.0 < share < BACKED_OFF)]
+    refusals = list(flight.supervisor.clerk.refusals)
+    return [*asked, *refusals, *flight.notes(), *lowered * int(0.0 < share < BACKED_OFF)]
 
 
 class Console:

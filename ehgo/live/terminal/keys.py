@@ -1,11 +1,11 @@
-"""The operator's keys. Starting and killing the motors each take a second, confirming key."""
+"""The operator's keys. Taking off, engaging and killing each take a second, confirming key."""
 
 import math
 from collections.abc import Callable
 
 from firmware_core.records import Command
 
-LEGEND = "t take off  f follow  l land  h hold  a/space abort  d down  q quit  K kill"
+LEGEND = "t take off  e engage  f follow  l land  h hold  a abort  d down  q quit  K kill"
 _AT_ONCE = {
     "f": Command.TRACK,
     "l": Command.LAND,
@@ -14,8 +14,10 @@ _AT_ONCE = {
     " ": Command.ABORT,
     "d": Command.DOWN,
 }
+_CONFIRMED = {"t": Command.TAKEOFF, "e": Command.ENGAGE}
 _QUESTIONS = {
     Command.TAKEOFF: "ARM and take off? Press y.",
+    Command.ENGAGE: "TAKE OVER from whoever is flying? Press y.",
     Command.KILL: "STOP THE MOTORS, even in the air? Press y.",
 }
 _SOONEST, _LATEST = 0.05, 3.0  # s for the answer; pasted text comes sooner than a finger can
@@ -34,8 +36,8 @@ class Keys:
 
     def press(self, key: str, now: float) -> None:
         pending, self._pending = self._pending, Command.NONE
-        if key == "K" or key.lower() == "t":
-            self._pending, self._asked_at = Command.KILL if key == "K" else Command.TAKEOFF, now
+        if asked := Command.KILL if key == "K" else _CONFIRMED.get(key.lower()):
+            self._pending, self._asked_at = asked, now
         elif key.lower() == "y" and pending and _SOONEST < now - self._asked_at < _LATEST:
             self._ask(pending)
         elif key.lower() == "q":

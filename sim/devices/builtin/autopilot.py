@@ -12,15 +12,19 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from firmware_core.vectors import compose, euler_angles, turned, wrap_angle
 from sim.devices.base import PINS, Codec, Message, Navigation, Senses
-from sim.devices.builtin.commander import TERMINATED, Commander
+from sim.devices.builtin.commander import OFFBOARD, TERMINATED, Commander
 from sim.devices.builtin.parameters import USUAL_VERSION, Version, stock_parameters
 from sim.devices.builtin.radio import JOYSTICK
+from sim.devices.builtin.reckoner import Reckoner
 from sim.outdoors.navigator import Navigator
 from sim.records import STEP
 
 _FORCE = 21196
 _STATION_TIMEOUT = 2.5  # s after a ground station's heartbeat
 _TEXT_BYTES = 50
+_BAROMETER_UPDATED, _BAROMETER_PERIOD = 0b1101 << 9, 20_000  # in `fields_updated`, and us
+_FIELD_ELEVATION = 488.0  # m
+_AT_REST = 0.05  # rad/s
 _FUSE_HEADING = 8  # in EKF2_EV_CTRL
 _ACCEPTED, _NOT_NOW = mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_TEMPORARILY_REJECTED
 _ONBOARD_STREAMS = {  # Hz
@@ -65,18 +69,25 @@ class BuiltinAutopilot:
             mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: self._attitude_message,
             mavlink.MAVLINK_MSG_ID_SYS_STATUS: self._status,
             mavlink.MAVLINK_MSG_ID_HIGHRES_IMU: self._imu_message,
+            mavlink.MAVLINK_MSG_ID_ATTITUDE_TARGET: self._target_message,
+            mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: self._landed_message,
         }
+        self._own_streams, self._height = dict(self._streams), 0.0
         self._chatter = {n: self._codec.pack(_filler(n)) for n in _ONBOARD_STREAMS if chatty}
         self.reboot()
 
     def reboot(self) -> None:
         self.throttles = np.zeros(PINS)
         self._commander = Commander(self.parameters, self._bank, self._version)
-        self._intervals = dict(zip(self._streams, (1.0, 0.02, 0.2, 0.02), strict=False))
+        self._reckoner = Reckoner(self._random.spawn(1)[0])
+        self._streams = self._own_streams | self._reckoner.streams
+        self._intervals = dict.fromkeys(self._streams, math.inf)
+        self._intervals |= dict(zip(self._streams, (1.0, 0.02, 0.2, 0.02), strict=False))
         self._intervals |= {number: 1.0 / _ONBOARD_STREAMS[number] for number in self._chatter}
+        self._slowing, self._target = 1.0, (0, 0.0)
         self._due = dict.fromkeys(self._intervals, 0.0)
         self._heading_error: float | None = None
-        self._navigator: Navigator | None = None
+        self.navigator: Navigator | None = None
 
     @property
     def armed(self) -> bool:
@@ -88,8 +99,11 @@ class BuiltinAutopilot:
         self._attitude = turned(tuple(senses.motion["attitude"].tolist()), senses.askew)
         self._imu = (*senses.specific_force, *senses.gyro)
         self._battery = float(senses.motion["battery"])
+        self._height = senses.height
         if senses.navigation:
-            self._navigate(senses.navigation)
+            self._navigate(senses.navigation, senses)
+        else:
+            self._reckoner.update(senses.motion, commander.time)
         if self._heading_error is None:
             self._heading_error = wrap_angle(-euler_angles(self._attitude)[2])  # it boots facing 0
         for message in self._codec.parse(uplink):
@@ -99,7 +113,8 @@ class BuiltinAutopilot:
         self.throttles = commander.drive(senses)
         for number, interval in self._intervals.items():
             if commander.time >= self._due[number] - 1e-6 and math.isfinite(interval):
-                self._due[number] = commander.time + interval
+                late = min(commander.time - self._due[number], STEP) * (self._slowing > 1.0)
+                self._due[number] = commander.time - late + interval * self._slowing
                 if number in self._streams:
                     self._send(self._streams[number]())
                 else:
@@ -114,17 +129,47 @@ class BuiltinAutopilot:
         if message:
             self._outbox.append(self._codec.pack(message))
 
-    def _navigate(self, navigation: Navigation) -> None:
-        if self._navigator is None:
-            self._navigator, self._heading_error = Navigator(), 0.0  # it has a compass
-            self._streams |= self._navigator.streams
-            self._intervals |= dict.fromkeys(self._navigator.streams, 1.0)
-            self._due |= dict.fromkeys(self._navigator.streams, 0.0)
-        self._navigator.update(navigation, self._attitude, self._commander.time)
+    def _navigate(self, navigation: Navigation, senses: Senses) -> None:
+        if self.navigator is None:
+            self.navigator, self._heading_error = Navigator(self._version), 0.0  # it has a compass
+            self._streams |= self.navigator.streams
+            self._intervals |= dict.fromkeys(self.navigator.streams, 1.0)
+            self._due |= dict.fromkeys(self.navigator.streams, 0.0)
+        # Disarmed and unshaken, PX4 takes itself to be at rest.
+        is_at_rest = not self.armed and math.hypot(*senses.motion["angular_velocity"]) < _AT_REST
+        checks = int(self.parameters["EKF2_GPS_CHECK"]) * is_at_rest
+        self.navigator.update(navigation, self._attitude, self._commander.time, checks)
+        self._commander.home = self.navigator.home(senses.motion, moves=not self.armed)
+
+    def _on_command_int(self, message: Message) -> None:
+        values = [0.0] * 4 + [message.x / 1e7, message.y / 1e7, message.z]
+        self._acknowledge(message, self._obey(message.command, values))
+
+    def _budget(self) -> None:
+        """On a serial port, PX4 slows all its streams alike until they fit the port's rate."""
+        given = self.parameters
+        allowed = given["MAV_1_RATE"] or given["SER_TEL2_BAUD"] / 20.0
+        asked = sum(
+            (mavlink.mavlink_map[number].unpacker.size + 12) / interval
+            for number, interval in self._intervals.items()
+        )
+        self._slowing = max(asked / allowed, 1.0) if given["MAV_1_CONFIG"] else 1.0
+
+    def _target_message(self) -> Message:
+        """In Offboard its attitude loop is off, and the last of these is repeated."""
+        commander = self._commander
+        if commander.mode != OFFBOARD:
+            self._target = round(1e3 * commander.time), commander.thrust
+        stamp, thrust = self._target
+        return mavlink.MAVLink_attitude_target_message(stamp, 0, self._attitude, 0, 0, 0, thrust)
+
+    def _landed_message(self) -> Message:
+        states = mavlink.MAV_LANDED_STATE_ON_GROUND, mavlink.MAV_LANDED_STATE_IN_AIR
+        return mavlink.MAVLink_extended_sys_state_message(0, states[self._commander.airborne])
 
     def _on_set_gps_global_origin(self, message: Message) -> None:
-        if self._navigator:
-            self._navigator.move_origin(message.latitude, message.longitude, message.altitude)
+        if self.navigator:
+            self.navigator.move_origin(message.latitude, message.longitude, message.altitude)
 
     def _heartbeat(self) -> Message:
         commander, flags = self._commander, mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED
@@ -151,7 +196,9 @@ class BuiltinAutopilot:
 
     def _imu_message(self) -> Message:
         stamp, updated = round(self._commander.time * 1e6), 0b111111
-        return mavlink.MAVLink_highres_imu_message(stamp, *self._imu, *(0.0,) * 7, updated)
+        updated |= _BAROMETER_UPDATED * (stamp % _BAROMETER_PERIOD == 0)
+        air = 0.0, 0.0, _FIELD_ELEVATION + self._height, 0.0
+        return mavlink.MAVLink_highres_imu_message(stamp, *self._imu, 0, 0, 0, *air, updated)
 
     def _status(self) -> Message:
         commander, charge = self._commander, math.ceil(100 * self._battery)
@@ -188,6 +235,7 @@ class BuiltinAutopilot:
             )
 
     def _on_vision_position_estimate(self, message: Message) -> None:
+        self._reckoner.see(self._commander.time)
         # Only at rest: in flight the poses are late, and the gyroscope would hold the heading.
         if int(self.parameters["EKF2_EV_CTRL"]) & _FUSE_HEADING and not self.armed:
             before = self._heading_error or 0.0
@@ -228,7 +276,10 @@ class BuiltinAutopilot:
             self._on_param_request_read(message)
 
     def _on_command_long(self, message: Message) -> None:
-        result = self._obey(message.command, [getattr(message, f"param{n}") for n in range(1, 8)])
+        values = [getattr(message, f"param{n}") for n in range(1, 8)]
+        self._acknowledge(message, self._obey(message.command, values))
+
+    def _acknowledge(self, message: Message, result: int) -> None:
         asker = message.get_srcSystem(), message.get_srcComponent()
         self._send(mavlink.MAVLink_command_ack_message(message.command, result, 0, 0, *asker))
 
@@ -241,13 +292,15 @@ class BuiltinAutopilot:
                         commander.outputs.actuator_set[index] = value
             case mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
                 return self._arm() if round(values[0]) else self._disarm(round(values[1]) == _FORCE)
+            case mavlink.MAV_CMD_DO_SET_HOME if self.navigator:
+                self.navigator.given_home = values[4], values[5], values[6]
             case mavlink.MAV_CMD_DO_SET_MODE:
                 return (
                     _ACCEPTED if commander.set_mode((int(values[1]), int(values[2]))) else _NOT_NOW
                 )
             case mavlink.MAV_CMD_REQUEST_MESSAGE if int(values[0]) in self._streams:
-                if self._navigator and values[0] == mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN:
-                    self._navigator.announced = None
+                if self.navigator and values[0] == mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN:
+                    self.navigator.announced = None
                 self._send(self._streams[int(values[0])]())
             case mavlink.MAV_CMD_REQUEST_MESSAGE if (
                 values[0] == mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION
@@ -260,7 +313,8 @@ class BuiltinAutopilot:
                 number = int(values[0])
                 if number not in self._intervals or number == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
                     return mavlink.MAV_RESULT_FAILED
-                self._intervals[number] = values[1] / 1e6 if values[1] >= 0.0 else math.inf
+                self._intervals[number] = values[1] / 1e6 if values[1] > 0.0 else math.inf
+                self._budget()
             case mavlink.MAV_CMD_ACTUATOR_TEST:
                 if commander.armed:
                     return mavlink.MAV_RESULT_DENIED

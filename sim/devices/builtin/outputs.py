@@ -8,10 +8,9 @@ import numpy as np
 from firmware_core.design import Array, effectiveness
 from firmware_core.records import GRAVITY, MAX_ROTORS, new
 from firmware_core.vectors import ZERO, Vec
-from sim.devices.base import PINS, Senses
-from sim.devices.builtin.parameters import Version
-from sim.rate_loop import RATE_LOOP, landing_setpoint, run_rate_loop
-from sim.records import WORLD
+from sim.devices.base import PINS
+from sim.devices.builtin.parameters import PINS_PER_TIMER, Version
+from sim.rate_loop import RATE_LOOP, run_rate_loop
 
 _MOTOR_1, _ACTUATOR_SET_1 = 101, 301  # output functions
 _LEAST_PULSE = 1050  # us; an ESC stops its motor below it
@@ -27,7 +26,6 @@ class Outputs:
         self._motors = np.zeros(MAX_ROTORS)
         self.reset()
         self.follow(ZERO, ZERO, 0.0)  # to compile
-        landing_setpoint(self._loop, new(WORLD)["motion"])
         self.reset()
 
     def reset(self) -> None:
@@ -60,9 +58,6 @@ class Outputs:
         throttles = np.array([values.get(function, 0.0) for function in self.functions])
         return throttles * (throttles >= self._least)
 
-    def land(self, senses: Senses) -> Array:
-        return self.follow(senses.gyro, *landing_setpoint(self._loop, senses.motion))
-
     def test(self, function: int, value: float) -> Array:
         """One function driven while disarmed. Motors take 0 to 1, and the rest -1 to 1."""
         throttle = value if function < _ACTUATOR_SET_1 else 0.5 * value + 0.5
@@ -71,7 +66,8 @@ class Outputs:
     def _least_throttle(self, pin: int) -> float:
         """Below this the pin's motor stands still."""
         given, bank = self._parameters, self._bank
-        if given[f"{bank}_TIM0"] < -1:  # DShot, which after 1.17 drives only Motor functions
+        if given[f"{bank}_TIM{(pin - 1) // PINS_PER_TIMER}"] < -1:
+            # DShot, which after 1.17 drives only Motor functions
             is_new = self._version[:2] > (1, 17) or self._version == (1, 17, 0, 0)
             return math.inf if is_new and self.functions[pin - 1] >= _ACTUATOR_SET_1 else 0.0
         low, high = given[f"{bank}_MIN{pin}"], given[f"{bank}_MAX{pin}"]

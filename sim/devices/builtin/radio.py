@@ -9,7 +9,17 @@ _KEEP_FIRST = 3
 _TIMEOUT = 0.5  # s
 _SWITCH_ON, _STICK_MOVED = 1750, 100  # us
 # By the value of COM_FLTMODEn: main mode and sub-mode.
-_MODES = {0: (1, 0), 1: (2, 0), 2: (3, 0), 4: (4, 3), 6: (5, 0), 7: (6, 0), 8: (7, 0), 11: (4, 6)}
+_MODES = {
+    0: (1, 0),
+    1: (2, 0),
+    2: (3, 0),
+    4: (4, 3),
+    5: (4, 5),
+    6: (5, 0),
+    7: (6, 0),
+    8: (7, 0),
+    11: (4, 6),
+}
 
 
 class Radio:
@@ -17,6 +27,7 @@ class Radio:
 
     def __init__(self, parameters: Mapping[str, float]) -> None:
         self.killed = False
+        self.sticks = (0.0, 0.0, -1.0)  # right, forward and up, from -1 to 1
         self._parameters = parameters
         self._source = ""
         self._heard_at = -math.inf
@@ -41,6 +52,11 @@ class Radio:
         if not self.hear(TRANSMITTER, time):
             return None, False
         before, self._before = self._before or channels, channels
+        self.sticks = (
+            (channels[0] - 1500) / 500,
+            (channels[1] - 1500) / 500,
+            (channels[2] - 1500) / 500,
+        )
         kill, selector = (int(self._parameters[f"RC_MAP_{n}"]) - 1 for n in ("KILL_SW", "FLTMODE"))
         if kill >= 0 and (channels[kill] > _SWITCH_ON) != (before[kill] > _SWITCH_ON):
             self.killed = channels[kill] > _SWITCH_ON

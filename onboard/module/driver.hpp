@@ -21,10 +21,12 @@ struct Sensed {
     float attitude[4];
     int imu_samples;
     float gyro_sum[3], accel_sum[3];
+    bool has_baro;
+    float baro;  // m, up
 };
 
 struct Demand {
-    enum Kind { NOTHING, IDLE, FLY, STOP, HAND_OVER };
+    enum Kind { NOTHING, OFFER, IDLE, FLY, STOP, HAND_OVER };  // OFFER is made in the air
     Kind kind;
     Time time;
     float motors[EHGO_MAX_ROTORS];  // PX4's normalised thrust, by its motor numbers; NaN is off
@@ -36,9 +38,10 @@ struct Outputs {
     float model_factor;          // THR_MDL_FAC
 };
 
-class Pilot {
+class Driver {
 public:
-    Pilot(const ehgo_config &config, const ehgo_wiring &wiring) : _config(config), _wiring(wiring) {
+    Driver(const ehgo_config &config, const ehgo_wiring &wiring)
+        : _config(config), _wiring(wiring) {
         _report.build = wiring.build;
         _report.config = wiring.config;
     }
@@ -47,37 +50,46 @@ public:
     bool is_in_session() const { return _report.session != 0; }
     Time next_tick() const { return _next_tick; }
 
-    // The newest packet waits for the next tick. In flight, only the flight's own bridge is heard.
-    void hear(const ehgo_packet &packet, Time arrival, Vehicle vehicle, const Outputs &outputs) {
+    // A packet waits for a tick. While it flies, only the flight's own bridge is heard.
+    void hear(const ehgo_packet &packet, Time arrival, const Outputs &outputs) {
+        const bool is_engaged = _report.standing == EHGO_STANDING_ENGAGED;
         if (packet.session != _report.session) {
-            if (vehicle.armed || packet.session == 0) return;
+            if (is_engaged || packet.session == 0) return;
             begin(packet.session);
         }
-        if (!vehicle.armed) _outputs = outputs;
-        _packet = packet;
+        if (!is_engaged) _outputs = outputs;
+        if (_waiting == MOST_WAITING) take_packet();
+        _queue[_waiting++] = packet;
         _heard_at = arrival;
-        _has_packet = true;
     }
 
-    // Call at or after next_tick(). `overruled` says that the guard has stepped in.
+    // Call at or after next_tick(). `overruled` says that the watchdog has stepped in.
     Demand tick(Time now, const Sensed &sensed, Vehicle vehicle, bool overruled) {
         const Time missed = _next_tick ? (now - _next_tick) / TICK : 0;
         const Time due = _next_tick ? _next_tick + missed * TICK : now;
-        _next_tick = due + TICK - (_has_packet ? correction(due) : 0);
+        _next_tick = due + TICK - (_waiting ? correction(due) : 0);
+        _has_packet = _waiting > 0;
+        if (_has_packet) take_packet();
+        // Of packets that came in a bunch, one is passed over only if the next has all that it has.
+        while (_waiting && !(_packet.present & ~_queue[0].present & EHGO_SAMPLES)) take_packet();
         if (is_in_session()) {
-            const bool is_heard = now < _heard_at + (is_waiting() ? GROUND_SILENCE : EHGO_SILENCE_US);
-            _report.standing = standing_before_step(vehicle, overruled, is_heard);
-            step(gather(due, missed, sensed));
+            const bool was_engaged = _report.standing == EHGO_STANDING_ENGAGED;
+            _is_heard = now < _heard_at + (is_waiting() ? GROUND_SILENCE : EHGO_SILENCE_US);
+            _report.standing = standing_before_step(vehicle, overruled);
+            const bool takes_over = !was_engaged && _report.standing == EHGO_STANDING_ENGAGED
+                                    && (_packet.present & EHGO_OFFER_ALOFT);
+            _is_aloft = vehicle.armed && (_is_aloft || takes_over);
+            step(gather(due, missed, sensed, vehicle, takes_over));
             if (!vehicle.armed && now > _heard_at + SESSION_LIFE) begin(0);
         }
-        _has_packet = false;
         return demand(now);
     }
 
 private:
     static constexpr Time GROUND_SILENCE = 300000;
+    static constexpr int MOST_WAITING = 4;
     static constexpr Time SESSION_LIFE = 10000000;
-    static constexpr Time MOST_MISSED = 5;  // bounds a step's work; the guard acts sooner
+    static constexpr Time MOST_MISSED = 5;  // bounds a step's work; the watchdog acts sooner
     static constexpr int64_t MOST_CORRECTION = 50;  // us in a tick
 
     void begin(uint8_t session) {
@@ -87,6 +99,13 @@ private:
         _report.build = _wiring.build;
         _report.config = _wiring.config;
         _report.session = session;
+        _waiting = 0;
+        _is_aloft = false;
+    }
+
+    void take_packet() {
+        _packet = _queue[0];
+        memmove(&_queue[0], &_queue[1], sizeof _packet * (size_t)--_waiting);
     }
 
     // Ticks drift until they fall just after the packets. Then poses are fresh, and none is lost.
@@ -98,26 +117,41 @@ private:
              : share < -MOST_CORRECTION ? -MOST_CORRECTION : share;
     }
 
-    // It engages only by arming while it offers, so it can never take over an aircraft in the air.
-    uint8_t standing_before_step(Vehicle vehicle, bool overruled, bool is_heard) const {
+    // It engages only if PX4 arms in Offboard, or enters it, while the bridge is asking for that.
+    uint8_t standing_before_step(Vehicle vehicle, bool overruled) const {
         const uint8_t standing = _report.standing;
-        const bool may_fly_again = !vehicle.armed && _report.phase == EHGO_PHASE_LANDED;
-        if (standing == EHGO_STANDING_FINISHED && may_fly_again) return EHGO_STANDING_STANDBY;
-        if (standing >= EHGO_STANDING_FINISHED) return standing;
         if (standing == EHGO_STANDING_ENGAGED) {
             if (!vehicle.armed) return EHGO_STANDING_DISARMED;
             if (vehicle.killed) return EHGO_STANDING_KILL_SWITCH;
             if (overruled) return EHGO_STANDING_STALLED;
             if (!vehicle.ours) return EHGO_STANDING_MODE_CHANGED;
-            if (is_heard) return standing;
-            return is_waiting() ? EHGO_STANDING_ABANDONED : EHGO_STANDING_ALONE;
+            if (_is_heard) return standing;
+            if (is_waiting()) return EHGO_STANDING_ABANDONED;
+            return _wiring.outdoors ? (uint8_t)EHGO_STANDING_ALONE : standing;
         }
-        if (vehicle.armed) {
-            const bool is_offered = standing == EHGO_STANDING_OFFERING && vehicle.ours;
-            return is_offered ? EHGO_STANDING_ENGAGED : EHGO_STANDING_STANDBY;
+        if (standing == EHGO_STANDING_OFFERING && vehicle.armed && vehicle.ours) {
+            return EHGO_STANDING_ENGAGED;
         }
-        if (!is_heard || !(_packet.present & EHGO_OFFER)) return EHGO_STANDING_STANDBY;
+        const bool is_ready = _report.phase == EHGO_PHASE_HANDOVER && !_result.hindrance;
+        const bool offers = vehicle.armed
+            ? !vehicle.ours && is_ready && (_packet.present & EHGO_OFFER_ALOFT)
+            : (_packet.present & EHGO_OFFER) != 0;
+        if (standing == EHGO_STANDING_FINISHED) {
+            if (vehicle.armed || _report.phase != EHGO_PHASE_LANDED) return standing;
+        } else if (standing > EHGO_STANDING_FINISHED) {
+            if (standing == EHGO_STANDING_STALLED) return standing;
+            if (standing == EHGO_STANDING_FAULT) return standing;
+            if (!(vehicle.armed && offers && _is_heard)) return standing;
+        }
+        if (!offers || !_is_heard) return EHGO_STANDING_STANDBY;
         return has_motors() ? EHGO_STANDING_OFFERING : EHGO_STANDING_NO_MOTORS;
+    }
+
+    unsigned flown_by(Vehicle vehicle) const {
+        if (_report.standing == EHGO_STANDING_ENGAGED) return EHGO_FLOWNBY_EHGO;
+        const bool is_flown = _is_aloft || (_packet.present & EHGO_OTHER_FLIES);
+        if (!vehicle.armed || vehicle.killed || !is_flown) return EHGO_FLOWNBY_NOBODY;
+        return EHGO_FLOWNBY_OTHER;
     }
 
     bool has_motors() const {
@@ -131,7 +165,7 @@ private:
     }
 
     // All that this tick adds to the inputs, in the form in which the bridge is told of it.
-    ehgo_used gather(Time due, Time missed, const Sensed &sensed) {
+    ehgo_used gather(Time due, Time missed, const Sensed &sensed, Vehicle vehicle, bool engages) {
         ehgo_used used = _report.used[0];
         used.sources = 0;
         used.command = EHGO_COMMAND_NONE;
@@ -153,12 +187,16 @@ private:
             if (_packet.order != _report.order) used.command = _packet.command;
             _report.order = _packet.order;
         }
-        if (used.command == EHGO_COMMAND_KILL) return used;
-        if (_report.standing > EHGO_STANDING_FINISHED) {
-            used.command = EHGO_COMMAND_RELEASE;
-        } else if (_report.standing != EHGO_STANDING_ENGAGED) {
-            used.command = EHGO_COMMAND_NONE;
+        if (sensed.has_baro) {
+            used.sources |= EHGO_FROM_BARO;
+            used.baro = sensed.baro;
         }
+        used.sources |= (uint8_t)(flown_by(vehicle) << EHGO_FLOWN_BY_SHIFT);
+        if (!_is_heard) used.sources |= EHGO_UNHEARD;
+        if (used.command == EHGO_COMMAND_KILL) return used;
+        // It does not wait to be told: the motors are nobody's until the core has them.
+        if (engages) used.command = EHGO_COMMAND_ENGAGE;
+        if (_report.standing != EHGO_STANDING_ENGAGED) used.command = EHGO_COMMAND_NONE;
         return used;
     }
 
@@ -169,14 +207,10 @@ private:
 
     void step(const ehgo_used &used) {
         ehgo_rebuild(&used, &_packet, &_inputs);
-        const bool was_waiting = is_waiting();
         bool is_sound = ehgo_step(&_config, &_state, &_inputs, &_result) == EHGO_DONE;
         for (int rotor = 0; rotor < EHGO_MAX_ROTORS; rotor++) {
             _report.rotor_speeds[rotor] = (float)_result.rotor_speeds[rotor];
             is_sound &= __builtin_isfinite(_report.rotor_speeds[rotor]) != 0;
-        }
-        for (int axis = 0; axis < 3; axis++) {
-            _report.body_rates[axis] = (float)_result.body_rates[axis];
         }
         _report.thrust = (float)_result.thrust;
         _report.phase = (uint8_t)_result.phase;
@@ -188,8 +222,9 @@ private:
         if (_report.standing != EHGO_STANDING_ENGAGED) return;
         if (!is_sound) {
             _report.standing = EHGO_STANDING_FAULT;
-        } else if (!was_waiting || !is_waiting()) {
+        } else if (_is_aloft || !is_waiting()) {
             _report.standing = standing_in_phase();
+            _is_aloft = _report.standing != EHGO_STANDING_FINISHED;
         } else if (used.command == EHGO_COMMAND_RELEASE) {
             _report.standing = EHGO_STANDING_RELEASED;
         }
@@ -199,9 +234,11 @@ private:
         switch (_report.phase) {
         case EHGO_PHASE_LANDED:
         case EHGO_PHASE_KILLED: return EHGO_STANDING_FINISHED;
+        case EHGO_PHASE_IDLE:
         case EHGO_PHASE_HANDOVER: return EHGO_STANDING_RELEASED;
-        // PX4 has a barometer to come down by, and perhaps GNSS. The core has neither.
-        case EHGO_PHASE_BLIND_DESCENT: return EHGO_STANDING_BLIND;
+        // Outdoors PX4 has GNSS to go home by. Indoors it is as blind as the core.
+        case EHGO_PHASE_BLIND_DESCENT:
+            return _wiring.outdoors ? EHGO_STANDING_BLIND : EHGO_STANDING_ENGAGED;
         default: return EHGO_STANDING_ENGAGED;
         }
     }
@@ -222,10 +259,11 @@ private:
         case EHGO_STANDING_STANDBY:
         case EHGO_STANDING_NO_MOTORS:
         case EHGO_STANDING_DISARMED: return Demand::NOTHING;
-        case EHGO_STANDING_OFFERING: return Demand::IDLE;
+        case EHGO_STANDING_OFFERING:
+            return _packet.present & EHGO_OFFER_ALOFT ? Demand::OFFER : Demand::IDLE;
         case EHGO_STANDING_ENGAGED: return is_waiting() ? Demand::IDLE : Demand::FLY;
         case EHGO_STANDING_FINISHED: return Demand::STOP;
-        default: return is_waiting() ? Demand::STOP : Demand::HAND_OVER;
+        default: return _is_aloft ? Demand::HAND_OVER : Demand::STOP;
         }
     }
 
@@ -252,10 +290,12 @@ private:
     ehgo_inputs _inputs{};
     ehgo_outputs _result{};
     ehgo_report _report{};
-    ehgo_packet _packet{};
+    ehgo_packet _packet{}, _queue[MOST_WAITING]{};
     Outputs _outputs{};
     Time _heard_at{0}, _next_tick{0};
-    bool _has_packet{false};
+    int _waiting{0};
+    bool _has_packet{false}, _is_heard{false};
+    bool _is_aloft{false};  // it has left the ground in our hands, or was taken over there
 };
 
 }  // namespace ehgo

@@ -1,0 +1,46 @@
+"""Where the autopilot returns to by itself: the vehicle, if the aircraft was launched from it."""
+
+import math
+
+from bridge.sources.geodesy import Place, project, shifted
+from bridge.station import Station
+from firmware_core.records import Record
+from firmware_core.vectors import sub
+
+PERIOD = 0.5  # s between calls to `keep`
+_NEAR = 0.5  # m; a home that is nearer than this to where it should be is left alone
+_BEACON_LIFE = 2.0  # s
+
+
+class Home:
+    """An autopilot moves its home at each arming, until it is given one. From then on we must."""
+
+    def __init__(self, station: Station, outputs: Record) -> None:
+        self._station, self._outputs = station, outputs
+        self._launch: Place | None = None
+
+    def note_launch(self) -> None:
+        """At each arming. The first one of a flight counts."""
+        autopilot, estimator = self._station.autopilot, self._station.estimator
+        if self._launch and autopilot.home is None:
+            autopilot.home = Place(0, 0, 0)  # it has just moved its own
+        elif self._launch is None and estimator and estimator.origin and estimator.recent:
+            self._launch = shifted(estimator.origin, estimator.recent[-1].position)
+
+    def keep(self, now: float) -> None:
+        """In the air. A request is repeated until the autopilot has confirmed it."""
+        autopilot = self._station.autopilot
+        if self._outputs["home_is_pad"]:
+            wanted = self._pad(now)
+        else:
+            wanted = self._launch if autopilot.home else None
+        held = autopilot.home
+        if wanted and (held is None or math.hypot(*project(wanted, held)) > _NEAR):
+            autopilot.set_home(wanted)
+
+    def _pad(self, now: float) -> Place | None:
+        beacon = self._station.beacon
+        if not (beacon and beacon.fix and beacon.position) or now > beacon.seen_at + _BEACON_LIFE:
+            return None
+        north, east, down = self._outputs["target_position"].tolist()
+        return shifted(beacon.fix.place, sub((north, east, down), beacon.position))
