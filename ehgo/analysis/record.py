@@ -14,12 +14,14 @@ from ehgo.analysis.measures.trim import trimmed_forces
 from ehgo.analysis.replay.estimates import Estimates
 from ehgo.analysis.replay.own import as_logged, as_recording
 from ehgo.analysis.rows import Array, Mask, where
-from ehgo.analysis.signals import shrunk, upset
+from ehgo.analysis.signals import shrunk, smoothed, upset
+from ehgo.formats.frames import tilts
 from ehgo.formats.recording import Recording, Series
 from ehgo.logs.flight_log import FlightLog
-from firmware_core.records import DT
+from firmware_core.records import DT, GRAVITY
 
 _LEAST_IMU_RATE = 90.0  # Hz; a slower log does not show vibration
+_FRESH_BATTERY = 15.0  # s
 _CONTACT = 0.3  # s after lift-off and before touchdown, in which the feet may push
 
 
@@ -87,6 +89,19 @@ class FlightRecord:
     def response(self) -> Response | None:
         """Only a config says what it should have been."""
         return fit_response(self.own) if self.own else None
+
+    @cached_property
+    def thrust_ratio(self) -> float | None:
+        """What staying up took, over what its config predicts, before the battery had sagged."""
+        early = self.flying & (self.flying.cumsum() * DT < _FRESH_BATTERY)
+        if self.own is None or early.sum() * DT < _CONTACT:
+            return None
+        outputs = self.own.outputs
+        rising = -np.gradient(smoothed(outputs["velocity"][:, 2], 3.0), DT)
+        needed = self.own.config.vehicle.mass * (GRAVITY + rising).clip(0.1)
+        upward = outputs["thrust"] * np.cos(tilts(outputs["attitude"]))
+        ratio = float(np.median((upward / needed)[early]))
+        return ratio if ratio > 0.0 else None
 
     @cached_property
     def rotor_forces(self) -> Array | None:

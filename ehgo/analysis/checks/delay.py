@@ -5,10 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ehgo.analysis.checks.effort import WRONG_LIFT
 from ehgo.analysis.finding import Finding, Measure, graded
 from ehgo.analysis.known import Known
+from ehgo.analysis.lags import Fitted
 from ehgo.analysis.measures.attitudes import camera_lag
-from ehgo.analysis.measures.response import Fitted, Response
+from ehgo.analysis.measures.response import Response
 from ehgo.analysis.record import FlightRecord
 from ehgo.analysis.remedies import rounded
 from ehgo.config.schema import Config
@@ -40,7 +42,9 @@ def delays(record: FlightRecord) -> Iterator[Finding | Measure]:
     elif cameras and cameras.high - cameras.low < _SHARP_DELAY:
         position = cameras.best
     if response:
-        yield from _slow_answers(config, response, attitude)
+        lift = record.thrust_ratio or 1.0
+        wrong_lift = max(lift, 1 / lift) > WRONG_LIFT[0]  # which weakens every answer as much
+        yield from _slow_answers(config, response, attitude, lift if wrong_lift else 1.0)
     yield _measured_delays(known, position or None, attitude, response)
     yield from _measured_lags(config, response)
 
@@ -67,14 +71,17 @@ def _late_samples(config: Config, key: str, lag: float) -> Finding:
     )
 
 
-def _slow_answers(config: Config, response: Response, attitude: float) -> Iterator[Finding]:
-    """A late `attitude` (s) makes every answer look late, so it is taken off."""
+def _slow_answers(
+    config: Config, response: Response, attitude: float, lift: float
+) -> Iterator[Finding]:
+    """A late `attitude` (s) and a wrong `lift` have findings of their own, and are taken off."""
     link, vehicle, lag, strength = (
         config.link,
         config.vehicle,
         response.rotor_lag,
         response.strength,
     )
+    strength = Fitted(lift * strength.best, lift * strength.low, lift * strength.high)
     slow_rotors = _passes(lag.best, lag.low, _SLOW_ROTORS)
     delay, both = response.delay, response.lateness
     told_apart = _passes(delay.best - attitude, delay.low - attitude, _LATE)

@@ -20,7 +20,7 @@ LEAST_FLIGHT = 2.0  # s before a median means anything
 _STEADY = 1.0  # rad/s, the bandwidth of what counts as steady
 # Each pair is worth a warning, and a reason to stop.
 _SATURATED = (0.03, 0.15)  # share of the flight
-_WRONG_LIFT = (1.35, 1.45)  # ratio; a heavy load on a tired battery stays under it
+WRONG_LIFT = (1.35, 1.45)  # ratio; a heavy load on a tired battery stays under it
 _WANDER = (0.12, 0.2)  # m RMS while holding
 _SETTLING = 4.0  # s of a hold that are not scored
 _FULL, _IDLE = 0.99, 0.01  # of the top speed
@@ -76,21 +76,13 @@ def saturation(record: FlightRecord) -> Iterator[Finding | Measure]:
 
 
 def lift(record: FlightRecord) -> Iterator[Finding | Measure]:
-    if (known := record.own) is None or record.flying.sum() * DT < LEAST_FLIGHT / 4:
+    if record.own is None or (ratio := record.thrust_ratio) is None:
         return
-    vehicle, outputs = known.config.vehicle, known.outputs
-    # The first quarter of a minute, before the battery sags.
-    early = record.flying & (record.flying.cumsum() * DT < 15.0)
-    upright = 1 - 2 * (outputs["attitude"][:, 1:3] ** 2).sum(axis=1)
-    rising = -np.gradient(smoothed(outputs["velocity"][:, 2], 3 * _STEADY), DT)
-    needed = vehicle.mass * (GRAVITY + rising).clip(0.1)
-    ratio = float(np.median((outputs["thrust"] * upright / needed)[early]))
-    if not ratio > 0.0:
-        return
+    vehicle = record.own.config.vehicle
     hover = ratio * vehicle.mass * GRAVITY / vehicle.thrust_max
     detail = f"it hovers at {hover:.0%}, which is {ratio:.2f} times the config's"
     yield Measure("thrust", detail, {"hover_thrust": hover}, "lift")
-    if (severity := graded(max(ratio, 1 / ratio), *_WRONG_LIFT)) != "note":
+    if (severity := graded(max(ratio, 1 / ratio), *WRONG_LIFT)) != "note":
         right = rounded(vehicle.thrust_coefficient / ratio)
         yield Finding(
             "lift",

@@ -145,11 +145,10 @@ def _ends_in_calm_flight(record: FlightRecord, known: Known) -> bool:
     last, outputs = slice(-round(0.3 / DT), None), known.outputs
     if not unseen or record.went_well or not (known.aloft & known.has_position)[last].all():
         return False
-    error = np.linalg.norm(outputs["position"] - outputs["reference"], axis=1)[last].max()
     turning = np.linalg.norm(outputs["angular_velocity"][last], axis=1).max()
     above = outputs["target_position"][-1, 2] - outputs["position"][-1, 2]
     clear = abs(above - known.config.vehicle.leg_height) > 0.25 and known.phase[-1] not in _ENDING
-    return bool(clear and error < 0.5 and turning < 2.0 and abs(outputs["velocity"][-1, 2]) < 1.5)
+    return bool(clear and turning < 2.0 and abs(outputs["velocity"][-1, 2]) < 1.5)
 
 
 def go_arounds(record: FlightRecord) -> Iterator[Finding]:

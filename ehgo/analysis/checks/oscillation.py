@@ -22,6 +22,7 @@ _REGULAR = 2.5  # greatest ratio of one swing's time to the next one's; a wild s
 _SLOWEST = 0.3  # Hz
 _SWAY, _SHAKE = 4.0, 45.0  # degrees, or degrees/s, each way: either is plain to see
 _BOB, _BOUNCE = 0.06, 0.3  # m, or m/s
+_LASTING, _LARGE = 10.0, 3.0  # cycles, and times the least size that counts
 _BACKED_FAR_OFF = 0.75  # of the gains; a swerving pad can set off one step
 _FAST = 2.0  # Hz, above which the rate loop is at fault rather than the position loop
 
@@ -33,6 +34,13 @@ class Swinging:
     frequency: float  # Hz
     size: float  # each way, in the signal's unit
     severity: float  # its size over the least that counts, times its cycles
+
+    @property
+    def is_mild(self) -> bool:
+        """A few slow, small swings, as gusts and a wandering estimate cause in a sound loop."""
+        cycles = self.frequency * (self.rows.stop - self.rows.start) * DT
+        size = self.size / (_BOB if self.axis == "height" else _SWAY)
+        return self.frequency < _FAST and cycles < _LASTING and size < _LARGE
 
 
 def swingings(axis: str, values: Array, least: float, least_rate: float) -> Iterator[Swinging]:
@@ -77,7 +85,7 @@ def described(swinging: Swinging, times: Array) -> str:
 
 def oscillation(record: FlightRecord) -> Iterator[Finding | None]:
     if record.own:
-        yield _of_our_loop(record.own)
+        yield _of_our_loop(record.own, record.went_well)
         return
     found = attitude_swingings(where(record.estimates.airborne, record.attitude))
     if worst := max(found, key=lambda swinging: swinging.severity, default=None):
@@ -89,7 +97,7 @@ def oscillation(record: FlightRecord) -> Iterator[Finding | None]:
         )
 
 
-def _of_our_loop(known: Known) -> Finding | None:
+def _of_our_loop(known: Known, went_well: bool) -> Finding | None:
     """Beyond what its goal calls for."""
     steered = known.aloft & known.has_position
     if known.config.mission.excitation > 0:  # it shakes on purpose while it holds
@@ -103,7 +111,7 @@ def _of_our_loop(known: Known) -> Finding | None:
         ),
         *swingings("height", sinking, _BOB, _BOUNCE),
     ]
-    worst = max(found, key=lambda swinging: swinging.severity, default=None)
+    worst = max(found, key=lambda swinging: (not swinging.is_mild, swinging.severity), default=None)
     parts = [described(worst, known.times)] if worst else []
     scale = known.outputs["gain_scale"][known.driving]
     if (least := scale[scale > 0].min(initial=1.0)) < (BACKED_OFF if worst else _BACKED_FAR_OFF):
@@ -123,7 +131,7 @@ def _of_our_loop(known: Known) -> Finding | None:
         "Do not fly near people until it is gone. The usual cause is a delay or an airframe that "
         "differs from the config: mend any other finding, and measure both with ehgo identify. "
         + loop,
-        "stop",
+        "note" if went_well and worst and worst.is_mild and least >= _BACKED_FAR_OFF else "stop",
     )
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ehgo.analysis.checks.mission import remedy_for
 from ehgo.analysis.finding import Finding, Measure, graded
@@ -18,7 +17,7 @@ _GAP = (0.7, 1.3)  # s: worth a warning, and a reason to stop. The core coasts a
 _PAD_GAP = 1.5  # s
 _ATTITUDE_GAP = 0.3  # s
 _FROZEN = 0.15  # s of one frame
-_SPELL, _REJECTED = 0.5, 0.2  # s, and the share of its poses
+_SPELL, _MANY_SPIKES = 1.0, 5  # s, and how many in it
 _FAR_OFF = 0.12  # m; a flipped pose, of which any lab has some, is less
 _BACKLOG = 0.1  # s beyond the usual age
 _LEAST_RESET = 0.05  # m
@@ -105,7 +104,7 @@ def _wrong_poses(known: Known, flown: Mask) -> Iterator[Finding]:
     sizes = np.linalg.norm(np.diff(steps, axis=0), axis=1)
     leaps[np.flatnonzero(given)[1:-1]] = ~(sizes < 2 * _FAR_OFF)
     spikes = leaps & flown & ~known.outputs["position_accepted"]
-    if uniform_filter1d(spikes.astype(float), round(_SPELL / DT)).max() > _REJECTED:
+    if np.convolve(spikes, np.ones(round(_SPELL / DT))).max() >= _MANY_SPIKES:
         first, last = known.times[spikes][[0, -1]]
         yield Finding(
             "spikes",

@@ -17,7 +17,8 @@ REMEDIES = {
 }
 _ENOUGH = 30  # sightings
 _MOSTLY_REJECTED = 0.3
-_EXPLAINED = (0.25, 2.0)  # m, and times the reported accuracies, by which a beacon may be off
+_EXPLAINED = (0.25, 3.0)  # m, and times the reported accuracies, by which a beacon may be off
+_COMPASS = 0.12  # rad by which a heading may be off, which swings the antenna about the pad
 _UNDER_WAY = 1.0  # m/s
 
 
@@ -70,13 +71,14 @@ def _misplaced_beacon(known: Known) -> Finding | None:
             f"Measure beacon.offset again. If it is right, add {down:.2f} to beacon.height_offset.",
             settings={"beacon.height_offset": round(beacon.height_offset + float(down), 2)},
         )
-    if not aside > slack:
-        return None
-    remedy, speed = "Measure beacon.offset and tag.offset again.", np.hypot(*velocity.T[:2])
+    speed, late = np.hypot(*velocity.T[:2]), 0.0
     if (moving := speed > _UNDER_WAY).any():
-        late = np.median(-(error * velocity)[moving, :2].sum(axis=1) / speed[moving] ** 2)
+        late = float(np.median(-(error * velocity)[moving, :2].sum(axis=1) / speed[moving] ** 2))
+    remedy = "Measure beacon.offset and tag.offset again."
+    if moving.any() and abs(late) * np.median(speed[moving]) > slack:
         remedy += f" If they are right, add {late:.2f} to beacon.delay."
-        if np.median(abs(late) * speed[moving]) > 0.8 * aside:  # a delay explains all of it
-            settings = {"beacon.delay": round(beacon.delay + float(late), 3)}
+        settings = {"beacon.delay": round(beacon.delay + late, 3)}
+    elif not aside > slack + _COMPASS * np.hypot(*beacon.offset[:2]):
+        return None
     text = f"By the tag, the beacon put the pad {aside:.2f} m off."
     return Finding("beacon", text, remedy, settings=settings)

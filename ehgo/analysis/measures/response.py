@@ -24,6 +24,8 @@ _NOISE, _BRIEF_NOISE = Noise(stride=1, order=10), Noise(stride=1, order=3)
 _LEAST_TICKS, _BRIEF_TICKS, _MOST_TICKS = 25, 150, 4000
 _CONTACT = 0.15  # s at either end of a stretch in the air, in which the feet may push
 _TUMBLING = math.radians(70.0)
+_NEARLY_FULL = 0.85  # of the greatest thrust
+_DELAY_DOUBT = 2.0  # in a calm hover, a delay and rotors that slow down slowly are hard to part
 _PACE = 20.0  # rad/s, about where the attitude loop works
 INTEGRAL_RATE = 1.33  # 1/s, PX4's default I over P
 _GYRO_LAG = 0.004  # s, of each of the filters on PX4's gyro and its derivative
@@ -69,6 +71,7 @@ def fit_response(known: Known) -> Response | None:
     slope = np.array([1.0, 1.0 / (_PACE * 2.0 * math.cosh(lag + math.log(slowness))), 0.0])
     covariance = fit.covariance[:3, :3]
     errors = np.sqrt([slope @ covariance @ slope, *np.diag(covariance)])
+    errors[1] *= _DELAY_DOUBT
     ranges = np.c_[[lateness, delay, lag, strength]] + np.outer(errors, (0.0, -SURE, SURE))
     ranges[2:] = np.exp(ranges[2:])
     return (
@@ -79,6 +82,10 @@ def fit_response(known: Known) -> Response | None:
 def _linear(known: Known) -> Mask:
     """In the air, and not yet tumbling."""
     free = known.aloft & ~known.skimming & ~known.since_perched
+    if (
+        known.config.link.output == "rates"
+    ):  # the autopilot's loop is linear only with room to spare
+        free &= known.outputs["thrust"] < _NEARLY_FULL * known.config.vehicle.thrust_max
     sound = shrunk(free, _CONTACT)
     sound = sound if sound.sum() > _BRIEF_TICKS else free
     return sound & ~np.logical_or.accumulate(sound & (tilts(known.outputs["attitude"]) > _TUMBLING))
