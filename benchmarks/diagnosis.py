@@ -35,6 +35,7 @@ _HEALTHY: list[tuple[str, Keys]] = [
     ("boat-gnss", _LONG),
     ("figure8", {}),
     ("landing", {}),
+    ("arena", {"mission.follow": "nothing", "mission.land": False}),
 ]
 # A sweep also draws labs whose cameras go dark for over a second, which is worth a finding.
 _NOT_DRAWN = ("sensors.gap_longest",)

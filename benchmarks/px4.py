@@ -24,9 +24,9 @@ from bridge.checks import survey
 from bridge.supervisor import Stage
 from ehgo.adopt.simulated import fitted_to
 from ehgo.adopt.source import Source
+from ehgo.analysis.lags import measure_lag
 from ehgo.config.build import script
 from ehgo.config.load import load_config
-from ehgo.identify.lag import measure_lag
 from ehgo.live.autopilots import portable, set_up, simulated_autopilot
 from ehgo.live.settings import bridge_settings
 from ehgo.live.simulated.lab import Lab

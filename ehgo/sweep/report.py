@@ -110,7 +110,7 @@ def _worst(
 ) -> None:
     sizes = np.where([succeeded(row) for row in rows], figure.of(rows), np.nan)
     if np.isfinite(sizes).any():
-        run = rows[np.nanargmax(sizes)]["run"]
+        run = rows[int(np.nanargmax(sizes))]["run"]
         page.heading(
             f"The worst {'landing' if config.mission.land else 'flight'} that succeeded",
             f"Run {run} had a {figure.name} of {np.nanmax(sizes):.2f} {figure.unit}. This command "

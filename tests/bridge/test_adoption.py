@@ -13,8 +13,8 @@ from bridge.settings import SetupError
 from ehgo.adopt import board
 from ehgo.adopt.params_file import read_params
 from ehgo.adopt.port import port_parameters
+from ehgo.analysis.lags import measure_lag
 from ehgo.config.load import load_config
-from ehgo.identify.lag import measure_lag
 from ehgo.live.settings import bridge_settings
 from sim.devices.builtin.parameters import USUAL_VERSION, stock_parameters
 from tests.bridge import labs

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from ehgo.analysis.debrief import debrief
 from ehgo.cli.aircraft.fly import _wrap_up
-from ehgo.live.debrief import debrief
 from ehgo.live.flight import Flight
 from ehgo.live.operator import Operator
 from ehgo.live.terminal.console import Console
@@ -54,7 +54,7 @@ def test_a_hover_that_shows_a_fault_says_to_stop(tmp_path, keys, check):
 
 
 def test_a_flight_that_cannot_be_measured_keeps_its_result(monkeypatch, capsys):
-    monkeypatch.setattr("ehgo.live.debrief.read_log", lambda _: 1 / 0)
+    monkeypatch.setattr("ehgo.analysis.debrief.read_log", lambda _: 1 / 0)
     result = _wrap_up({"outcome": "landed", "log": "flight.ulg"}, no_report=True)
     assert (result["outcome"], result["measured"]) == ("landed", None)
     assert "could not be measured: division by zero" in capsys.readouterr().err

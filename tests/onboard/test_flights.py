@@ -7,8 +7,8 @@ import pytest
 
 from bridge.autopilots.px4_module.wire import Standing
 from bridge.supervisor import Stage
+from ehgo.analysis.replay.own import rerun
 from ehgo.live.flight import preflight
-from ehgo.replay.own import rerun
 from firmware_core.records import Command, Phase
 from tests.bridge import labs as bridge_labs
 from tests.bridge.labs import HOVER, MISHAP_AT, QUICK_LANDING, drift, fly, settle

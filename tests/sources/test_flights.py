@@ -8,9 +8,9 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from bridge.autopilots.px4.autopilot import RETURN
 from bridge.checks.finding import failures
-from ehgo.live.report import write_live_report
+from ehgo.analysis.replay.run import replay
 from ehgo.live.terminal.cockpit import status_lines
-from ehgo.replay.run import replay
+from ehgo.report.live import write_live_report
 from firmware_core.records import Phase
 from tests.bridge import labs
 

@@ -13,8 +13,9 @@ from ehgo.analysis.rows import Array, where
 from ehgo.analysis.signals import shrunk, smoothed
 from ehgo.analysis.words import length, signed
 from ehgo.formats.motors import arm_of
+from ehgo.reasons import DECLINES
 from firmware_core import design
-from firmware_core.records import DT, GRAVITY, Phase
+from firmware_core.records import DT, GRAVITY, Phase, Reason
 
 LEAST_FLIGHT = 2.0  # s before a median means anything
 _STEADY = 1.0  # rad/s, the bandwidth of what counts as steady
@@ -102,7 +103,7 @@ def wind(record: FlightRecord) -> Iterator[Finding]:
     push, velocity = smoothed(push[usable], 2.0), smoothed(velocity[usable], 2.0)
     size = float(np.percentile(np.hypot(*push.T), 75))
     lean, slow = math.degrees(math.atan(size / GRAVITY)), np.hypot(*velocity.T) < _SLOW
-    if record.own and lean > _STEEP_LEAN and (slow.mean() > 0.75 or not record.went_well):
+    if record.own and lean > _STEEP_LEAN and (slow.mean() > 0.75 or _was_held_off(record)):
         yield Finding(
             "wind",
             f"The air pushed with {size:.1f} m/s², from the wind and the aircraft's own speed. "
@@ -131,6 +132,15 @@ def wind(record: FlightRecord) -> Iterator[Finding]:
         "If the air was still, calibrate the autopilot's level horizon.",
         "note",
     )
+
+
+def _was_held_off(record: FlightRecord) -> bool:
+    """Whether it failed in a way that the air could explain."""
+    if record.own is None or record.went_well:
+        return False
+    reasons = record.own.outputs["reason"]
+    blown = np.isin(reasons, [*DECLINES, Reason.FENCE_BREACHED]).any()
+    return bool(blown or reasons[-1] == Reason.NONE)
 
 
 def imbalance(record: FlightRecord) -> Iterator[Finding]:

@@ -98,6 +98,8 @@ def _crash(record: FlightRecord, known: Known) -> Finding:
             "motors in the wrong order or turning the wrong way, axes that disagree with the "
             "autopilot's, or a delay, an inertia or a thrust far from the config's"
         )
+    if known.config.tuning.law == "paper":
+        likely = f"the paper's own gains, which stand very little delay or noise, {likely}"
     return Finding(
         "unexplained",
         f"It crashed after {seconds:.1f} s in the air, leaning by up to {lean:.0f}°. {why}, so the "

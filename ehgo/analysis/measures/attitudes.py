@@ -7,11 +7,11 @@ import numpy as np
 from ehgo.analysis.known import Known
 from ehgo.analysis.lags import SURE, Fitted, Noise, fit_lags
 from ehgo.analysis.rows import Array, Mask, where
-from ehgo.analysis.signals import rotations
+from ehgo.analysis.signals import rotations, smoothed
 from ehgo.formats.recording import interpolated, is_rotation, unflipped
 from firmware_core.records import DT
 
-_LEAST_TURNING = 0.5  # s
+_LEAST_TURNING, _LEAST_RATE = 0.25, 0.05  # s, at so many rad/s
 _MOST_LAG = 0.3  # s
 _MOST_TICKS = 4000
 _NOISE = Noise(stride=6, order=1)  # over the sensors' noise, and under the attitude's slow wander
@@ -44,7 +44,8 @@ def camera_lag(known: Known) -> Fitted | None:
     """
     turns = disagreement(known)
     sound = known.driving & np.isfinite(turns).all(axis=1)
-    if sound.sum() * DT < _LEAST_TURNING:
+    turning = np.hypot(*smoothed(known.outputs["angular_velocity"][:, :2], 30.0).T) > _LEAST_RATE
+    if sound.sum() * DT < 2 * _LEAST_TURNING or (sound & turning).sum() * DT < _LEAST_TURNING:
         return None
 
     ticks = np.flatnonzero(sound)[:_MOST_TICKS]
