@@ -37,7 +37,7 @@ def trouble(config: Config, random: np.random.Generator) -> dict[str, Any]:
         {"faults": [f"rotor-weak@{at}+99", f"target-lost@{at + 1}+3"]},
         {"plant.extra_command_delay": random.uniform(0.04, 0.1)},
         {"plant.friction": random.uniform(0.02, 0.2)},
-        {"plant.leg_damping": 0.05, "mission.descent_speed": 1.2},
+        {"plant.leg_damping": 0.1, "mission.descent_speed": 1.2},
         {"sensors.pad_height_error": random.uniform(-0.1, 0.1), "mission.descent_speed": 1.2},
     ]
     return kinds[random.integers(len(kinds))]

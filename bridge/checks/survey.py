@@ -21,7 +21,8 @@ _FIRST_CONTACT = 3.0  # s
 _READER_START = 5.0
 _ALIVE = 1.5
 _ESTIMATOR_PATIENCE = 12.0
-_GNSS_PATIENCE = 20.0  # PX4 wants ten seconds of good fixes
+_GNSS_PATIENCE = 20.0
+_ALIGNING_PATIENCE = 60.0  # with a fix; on a deck that rolls, PX4 takes half that to find level
 _PARAMETER_PATIENCE = 30.0
 _TRIES = 3
 _TEST_THROTTLE = 0.12
@@ -114,9 +115,12 @@ def await_estimator(station: Station) -> None:
 
 
 def _await_gnss(station: Station) -> None:
-    estimator = station.estimator
-    for pose, _ in station.stand_by(_GNSS_PATIENCE if station.autopilot.heartbeat else 0.0):
-        if pose and estimator and estimator.origin:
+    estimator, began = station.estimator, station.clock.now()
+    for pose, _ in station.stand_by(_ALIGNING_PATIENCE if station.autopilot.heartbeat else 0.0):
+        if estimator is None or (pose and estimator.origin):
+            return
+        has_fix = estimator.receiver.report and estimator.receiver.has_fix
+        if not has_fix and station.clock.now() > began + _GNSS_PATIENCE:
             return
 
 

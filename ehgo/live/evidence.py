@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
 from scipy.spatial.transform import Rotation
 
 from ehgo.logs.flight_log import FlightLog
@@ -72,7 +73,7 @@ class Evidence:
         sliding = outputs["velocity"][last, :2] - outputs["target_velocity"][last, :2]
         if height < -doubt:
             return Mishap(height < -2.0 * doubt, f"it lies {-height:.2f} m under the deck")
-        if height > doubt:
+        if height > 2.0 * doubt:
             return Mishap(False, f"it seems to stand {height:.2f} m above the deck")
         if math.hypot(*sliding.mean(axis=0)) > CRASH_SPEED / 2.0 and self._unseen[-1] < _BLIND:
             return Mishap(False, "it does not move with the deck")
@@ -138,14 +139,22 @@ class Evidence:
         floor = position[0, 2] if outdoors else -self._config.vehicle.leg_height
         is_over_deck = np.hypot(*self.apart[:, :2].T) < 2.0 * self._deck
         is_low = (floor - position[:, 2] < _LOW) | (is_over_deck & (self.apart[:, 2] < _LOW))
-        if ((self._unfelt > _GAP) & (is_low | (self._unseen > 4.0 * _BLIND))).any():
+        # Or else to move slowly on both sides of a gap that is too short for a fall.
+        velocity = (
+            self._outputs["velocity"] - self._outputs["target_velocity"] * is_over_deck[:, None]
+        )
+        is_quick = np.linalg.norm(velocity, axis=1) > CRASH_SPEED / 2.0
+        is_quick = maximum_filter1d(is_quick, 2 * _BLOW) | (
+            self._unfelt > self._config.autopilot.loss_timeout
+        )
+        if ((self._unfelt > _GAP) & ((is_low & is_quick) | (self._unseen > 4.0 * _BLIND))).any():
             yield Mishap(False, "its accelerometer was not heard while it may have touched down")
 
     def _ending(self) -> Iterator[Mishap]:
         last, inputs = round(0.3 / DT), self._inputs
         if self._change(len(self.times) - last, last)[2] > 0.5 * GRAVITY * last * DT:
             yield Mishap(True, "it was falling")
-        elif np.linalg.norm(self._change(len(self.times) - last, last)) > CRASH_SPEED / 2.0:
+        elif np.ptp(self.tilt[-last:]) > _ASKEW:
             yield Mishap(False, "it had not come to rest")
         down = self._turn[-1].apply((0.0, 0.0, 1.0))
         askew, degrees = self.tilt[-1], math.degrees(self.tilt[-1])

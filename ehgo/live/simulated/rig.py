@@ -20,7 +20,7 @@ from sim.outdoors.field import Field
 from sim.world import World
 
 REQUESTS = Requests(KILL, REVIVE, TAKE_OVER, TILT, STANDING_BY)
-_PREFLIGHT = 60.0  # s
+_PREFLIGHT = 90.0  # s
 _USUAL_ROOM = 6.0  # m
 
 
