@@ -15,10 +15,12 @@ from firmware_core.design import Array
 from firmware_core.records import DT, GRAVITY
 from sim.history import CRASH_SPEED, CRASH_TILT
 
-_MARGIN = 0.85  # of a crash's speed or tilt, above which the sensors cannot rule one out
+_MARGIN = 0.9  # of a crash's speed or tilt, above which the sensors cannot rule one out
 _SHARP, _BLOW, _SLIDE = 2, 6, 50  # ticks: for a jolt to show, for legs to rebound, for feet to grip
 _JOLT = 0.15  # m/s of sudden change in those first ticks: twice what the rotors can make
 _REBOUND = (1.0, 1.8)  # of the change in speed over the speed of contact: dead legs, and springs
+_USUAL_REBOUND = 1.5
+_GRAZING = 0.02  # m under the lowest foot, within which it may have touched with no jolt
 _BLIND = 0.25  # s without a position, after which the estimate of velocity is a guess
 _GAP = 0.06  # s without the accelerometer, in which a contact could hide
 _LOW = 0.3  # m under the feet, within which that matters
@@ -59,7 +61,7 @@ class Evidence:
 
     def mishaps(self, has_stopped: bool) -> list[Mishap]:
         """The certain ones first. `has_stopped` says that the log ends with the motors off."""
-        found = [*self._tumbles(), *self._contacts(), *self._gaps()]
+        found = [*self._tumbles(), *self._contacts(), *self._grazes(), *self._gaps()]
         found += self._ending() if has_stopped else []
         return sorted(found, key=lambda mishap: not mishap.is_certain)
 
@@ -72,7 +74,8 @@ class Evidence:
         doubt += math.hypot(*self.apart[-1, :2]) * math.tan(self.tilt[-1])
         sliding = outputs["velocity"][last, :2] - outputs["target_velocity"][last, :2]
         if height < -doubt:
-            return Mishap(height < -2.0 * doubt, f"it lies {-height:.2f} m under the deck")
+            is_certain = height < -2.0 * doubt and self._unseen[-1] < _BLIND
+            return Mishap(is_certain, f"it lies {-height:.2f} m under the deck")
         if height > 2.0 * doubt:
             return Mishap(False, f"it seems to stand {height:.2f} m above the deck")
         if math.hypot(*sliding.mean(axis=0)) > CRASH_SPEED / 2.0 and self._unseen[-1] < _BLIND:
@@ -108,10 +111,23 @@ class Evidence:
             likely, most = self._contact_speed(tick)
             tilt = float(self.tilt[max(tick - step, 0) : tick + _BLOW].max())
             words = f"at about {likely:.1f} m/s, tilted {math.degrees(tilt):.0f} degrees"
-            if likely > CRASH_SPEED or tilt > CRASH_TILT:
+            if likely > CRASH_SPEED or self.tilt[max(tick - step, 0)] > CRASH_TILT:
                 yield Mishap(True, f"it hit {words}")
             elif most > _MARGIN * CRASH_SPEED or tilt > _MARGIN * CRASH_TILT:
                 yield Mishap(False, f"it touched {words}, which may have damaged it")
+
+    def _grazes(self) -> Iterator[Mishap]:
+        """By the estimates alone, where they are sharp: a foot that skims a surface at speed."""
+        vehicle, outputs = self._config.vehicle, self._outputs
+        dip = vehicle.stance * np.sin(self.tilt) + _GRAZING
+        is_over_deck = np.hypot(*self.apart[:, :2].T) < self._deck + vehicle.stance
+        at_deck = is_over_deck & (np.abs(self.apart[:, 2]) < dip)
+        feet = outputs["target_position"][:, 2] - self.apart[:, 2]
+        at_floor = (-feet < dip) & (not self._config.sources.outdoors)
+        velocity = outputs["velocity"] - outputs["target_velocity"] * at_deck[:, None]
+        is_rough = (np.linalg.norm(velocity, axis=1) > CRASH_SPEED) | (self.tilt > CRASH_TILT)
+        if ((at_deck | at_floor) & is_rough & (self._unseen < _BLIND)).any():
+            yield Mishap(False, "it skimmed the deck or the floor, fast or steeply tilted")
 
     def _contact_speed(self, tick: int) -> tuple[float, float]:
         """Against what it touched (m/s): the likeliest, and the most that it can have been."""
@@ -125,7 +141,7 @@ class Evidence:
         surfaces = [velocity - outputs["target_velocity"][before], velocity]  # the deck, the ground
         relative = surfaces[0] if self._is_at_deck(before) else min(surfaces, key=np.linalg.norm)
         slip, sink = math.hypot(*relative[:2]), max(relative[2], blow / _REBOUND[1])
-        return math.hypot(sink, slip), math.hypot(max(sink, blow / 1.4), slip)
+        return math.hypot(sink, slip), math.hypot(max(sink, blow / _USUAL_REBOUND), slip)
 
     def _is_at_deck(self, tick: int) -> bool:
         north, east, down = self.apart[tick]
