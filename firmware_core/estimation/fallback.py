@@ -1,17 +1,21 @@
-"""Positions too poor to follow a pad on, but better than none to come down on.
+"""Late poses, the autopilot's estimate and drag: too poor to follow a pad on, but better than none.
 
-They steady the estimate while the cameras' own samples are missing, and never count as those.
+They steady the estimate while positions are missing, and never count as one.
 """
 
 from firmware_core.estimation.chain import TREND_LIFE, fuse, recall
-from firmware_core.estimation.gate import WORLD_SIZE
+from firmware_core.estimation.gate import UNSEEN, WORLD_SIZE
 from firmware_core.jit import kernel
-from firmware_core.layout import MAX_AGE, STALE, Record
+from firmware_core.layout import DT, MAX_AGE, STALE, Record
 from firmware_core.vectors import (
     Vec,
     add,
     add_scaled,
+    blend,
     clamp,
+    horizontal,
+    row,
+    store_row,
     limit,
     norm,
     store,
@@ -22,6 +26,8 @@ from firmware_core.vectors import (
 
 LATEST = 0.6  # s, the age of the oldest camera sample that is still of use
 _LATE_NOISE, _AUTOPILOT_NOISE = 150.0, 40.0  # mm, the chain's unit
+_TRUST_IN_DRAG = 0.6  # 0 would believe the accelerometer alone, and 1 the model alone
+_WIND_MEMORY = 4.0  # s
 _JUMP = 0.5  # m from one sample to the next that is a reset, or the most that one counts for
 
 
@@ -30,9 +36,10 @@ def correct_by_fallbacks(params: Record, inputs: Record, estimate: Record) -> No
     """Call after the position's own correction."""
     own, fallback = estimate.motion, estimate.fallback
     if not (own.gate.started and estimate.support.lifted):
-        fallback.started = False
+        fallback.started, fallback.watched = False, 0.0
         return
     blind, age = own.gate.gap > TREND_LIFE, inputs.position_age
+    _heed_drag(params, estimate, blind)
     if blind and inputs.has_position and STALE < age <= LATEST:
         if within(vec(inputs.position), WORLD_SIZE):
             innovation = _innovation(params, own.chain, vec(inputs.position), age)
@@ -47,6 +54,22 @@ def correct_by_fallbacks(params: Record, inputs: Record, estimate: Record) -> No
     else:
         store(fallback.origin, add(vec(fallback.origin), innovation))
         fallback.started = True
+
+
+@kernel
+def _heed_drag(params: Record, estimate: Record, blind: bool) -> None:
+    """The accelerometer alone lets the speed drift without bound, but drag tells the airspeed.
+
+    So a push that differs from the mean wind's is taken to be in part a gust, and in part an error.
+    """
+    fallback, own = estimate.fallback, estimate.motion
+    x, wind = own.chain.x, vec(estimate.fallback.wind)
+    push = horizontal(add_scaled(row(x, 2), row(x, 1), params.gains.drag))
+    if not blind:
+        fallback.watched = min(fallback.watched + 0.5 * DT, _WIND_MEMORY)
+        store(fallback.wind, blend(wind, push, DT / (DT + fallback.watched)))
+    elif own.gate.gap > UNSEEN and own.accel.gap < TREND_LIFE:
+        store_row(x, 1, add_scaled(row(x, 1), sub(push, wind), -_TRUST_IN_DRAG * DT))
 
 
 @kernel

@@ -20,7 +20,12 @@ SUPPORT = layout(
     "asked",  # s for which an order to engage still stands
 )
 
-FALLBACK = layout(vector("origin"), flag("started"))  # m: ours, in the autopilot's frame
+FALLBACK = layout(
+    vector("origin"),  # m: ours, in the autopilot's frame
+    flag("started"),
+    vector("wind"),  # m/s^2, its mean push on an aircraft at rest
+    "watched",  # s that the mean spans
+)
 
 ESTIMATE = layout(
     ("rotors", ROTORS),

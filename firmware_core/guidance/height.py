@@ -67,7 +67,7 @@ def _wanted_sink(
     if mission.landing.dropping:
         return speed, _DROP * gentle
     if mission.phase == Phase.BLIND_DESCENT:
-        return _BLIND_SPEED * (1.0 + 0.1 * mission.overdue), gentle
+        return _BLIND_SPEED * (1.0 + 0.1 * mission.overdue) * (not mission.dodging), gentle
     aside = norm(horizontal(sub(row(reference.goal, 0), row(path, 0))))
     if mission.phase == Phase.FLOOR_LANDING and aside < _ASIDE:
         doubt = DEVIATIONS * ground_uncertainty(estimate.motion)

@@ -21,6 +21,7 @@ from firmware_core.vectors import (
 
 _BLIND_ROOM = 0.3  # m of extra height in which to wait for the cameras
 _STEP_ASIDE = 0.6  # s without a position, after which it gets ready to come down blind
+_DODGING = 4.0  # s into a blind descent, after which it sinks whatever is under it
 _EASING = 1.0  # s after engaging in which it only levels off and starts to slow
 _TURNING = 0.8  # rad/s at which it comes round to the deck's heading
 
@@ -95,7 +96,9 @@ def move_on(params: Record, estimate: Record, mission: Record) -> None:
         if estimate.motion.gate.gap > _STEP_ASIDE:
             store(mission.anchor, clear_spot(params, estimate, vec(mission.anchor)))
     elif mission.phase == Phase.BLIND_DESCENT:  # its position is a guess, so it holds no spot
-        store(mission.anchor, clear_spot(params, estimate, row(estimate.motion.chain.x, 0)))
+        here = row(estimate.motion.chain.x, 0)
+        store(mission.anchor, clear_spot(params, estimate, here))
+        mission.dodging = vec(mission.anchor) != here and mission.phase_time < _DODGING
     elif mission.phase == Phase.FLOOR_LANDING:
         _mind_the_target(params, estimate, mission)
     elif mission.easing > 0.0:

@@ -105,5 +105,6 @@ MISSION = layout(
     count("waiting_for"),  # the latest Reason for that
     "held_up",  # s for which the pad has kept a failsafe waiting
     ("landing", LANDING),
+    flag("dodging"),  # a blind descent waits, while it gets out of the target's way
     "overdue",  # s since a blind descent should have reached the floor
 )
