@@ -17,6 +17,7 @@ from ehgo.config.schema import Config
 
 # For each, the best fit must pass the first value, and the whole plausible range the second.
 _LATE = (0.017, 0.011)  # s; a careful lab is 10 ms out
+_LATE_COMMANDS = (0.019, 0.016)  # s; these are measured less sharply
 _LATE_OR_SLOW = (0.04, 0.03)  # s; rotors that slow down slowly are worth another 15 ms
 _SLOW_ROTORS = (2.6, 2.0)  # of the declared lag; rotors slow down more slowly than they speed up
 _WRONG_STRENGTH = (2.2, 1.8)  # of the declared, either way
@@ -84,7 +85,7 @@ def _slow_answers(
     strength = Fitted(lift * strength.best, lift * strength.low, lift * strength.high)
     slow_rotors = _passes(lag.best, lag.low, _SLOW_ROTORS)
     delay, both = response.delay, response.lateness
-    told_apart = _passes(delay.best - attitude, delay.low - attitude, _LATE)
+    told_apart = _passes(delay.best - attitude, delay.low - attitude, _LATE_COMMANDS)
     either = not slow_rotors and _passes(both.best - attitude, both.low - attitude, _LATE_OR_SLOW)
     if told_apart or either:
         late = (delay if told_apart else both).best - attitude

@@ -33,6 +33,7 @@ _SHIFTED, _SHIFT_TIME = (
     0.035,
     2.0,
 )  # of an arm, within s; a hexrotor's rotor that loses 30% makes 0.05
+_STANDS_OUT = 5.0  # times the flight's usual shift, which in real air is 1 to 3% of an arm
 _TWISTED = 0.03  # share of the load by which one direction of rotors outdoes the other
 _VARIED_SPEED, _LEAST_DRAG = 0.7, 0.05  # m/s and 1/s, from which drag is told from wind
 _LEAST_WIND = 0.2  # N/kg
@@ -161,10 +162,9 @@ def imbalance(record: FlightRecord) -> Iterator[Finding]:
     usual, when = np.median(shares[trusted], axis=0), "for most of the flight"
     severity: Severity = "note"
     if rotors is not None:
-        # A manoeuvre that is cut short looks lopsided.
         centres = where(shrunk(usable, 0.5), shares @ rotors[:, :2]) / arm_of(rotors)
         apart = round(_SHIFT_TIME / DT)
-        moved = np.nan_to_num(np.hypot(*(centres[apart:] - centres[:-apart]).T))
+        moved = _sudden_shifts(centres, where(usable, record.estimates.rows["disturbance"][:, 2]))
         if np.hypot(*usual @ rotors[:, :2]) > _LOPSIDED * arm_of(rotors):
             severity = "warn"
         elif moved.max(initial=0.0) > _SHIFTED:
@@ -180,6 +180,21 @@ def imbalance(record: FlightRecord) -> Iterator[Finding]:
             )
     if severity != "note" or (usual / even).max() > _UNEVEN:
         yield _lopsided(usual, even, when, rotors, severity)
+
+
+def _sudden_shifts(centres: Array, sinking: Array) -> Array:
+    """How far (arms) the load's centre moves soon after each tick, where a rotor could be why.
+
+    A change of airspeed moves it too, and often. A rotor that weakens loses as much lift.
+    """
+    apart, sinking = round(_SHIFT_TIME / DT), smoothed(sinking, 1.5 * _STEADY) / GRAVITY
+    moved = np.nan_to_num(np.hypot(*(centres[apart:] - centres[:-apart]).T))
+    lost, usual = (
+        sinking[apart:] - sinking[:-apart],
+        np.median(moved[moved > 0.0]) if moved.any() else 0,
+    )
+    plain = (moved > 2.5 * _SHIFTED) & (lost > 0.7 * moved)
+    return np.asarray(moved * (plain | ((lost > 0.35 * moved) & (moved > _STANDS_OUT * usual))))
 
 
 def _lopsided(
