@@ -11,6 +11,7 @@ from firmware_core.vectors import (
     clamp,
     heading_of,
     horizontal,
+    norm,
     quat,
     row,
     store,
@@ -22,6 +23,7 @@ from firmware_core.vectors import (
 _BLIND_ROOM = 0.3  # m of extra height in which to wait for the cameras
 _STEP_ASIDE = 0.6  # s without a position, after which it gets ready to come down blind
 _DODGING = 4.0  # s into a blind descent, after which it sinks whatever is under it
+_NEARBY = 3.0  # m from the pad
 _EASING = 1.0  # s after engaging in which it only levels off and starts to slow
 _TURNING = 0.8  # rad/s at which it comes round to the deck's heading
 
@@ -73,10 +75,12 @@ def rise_above_pad(params: Record, pad: Record, mission: Record) -> None:
 @kernel
 def _mind_the_target(params: Record, estimate: Record, mission: Record) -> None:
     """In a floor landing. Until it is over its spot, it sinks no lower than clears the deck."""
-    pad, z = estimate.pad, estimate.motion.chain.x[0, 2]
-    deck = pad.chain.x[0, 2] - params.airframe.leg_height if pad.gate.started else z
+    pad, here = estimate.pad, row(estimate.motion.chain.x, 0)
     room = params.plan.approach_height + estimate.motion.height_uncertainty
-    mission.anchor[2] = min(deck, estimate.support.home[2]) - room
+    mission.anchor[2] = max(estimate.support.home[2] - room, here[2])
+    if pad.gate.started and norm(horizontal(sub(row(pad.chain.x, 0), here))) < _NEARBY:
+        deck = pad.chain.x[0, 2] - params.airframe.leg_height
+        mission.anchor[2] = min(deck, estimate.support.home[2]) - room
     store(mission.anchor, clear_spot(params, estimate, vec(mission.anchor)))
 
 
