@@ -1,5 +1,7 @@
 """Flights with random faults and orders, and what must hold in every one of them."""
 
+import functools
+
 import numpy as np
 
 from ehgo import load_config
@@ -20,6 +22,11 @@ NOT_OURS = (Phase.IDLE, Phase.LANDED, Phase.KILLED, Phase.HANDOVER)
 SINKING = (Phase.FLOOR_LANDING, Phase.BLIND_DESCENT, Phase.DESCEND, *NOT_OURS)
 
 
+@functools.cache
+def shipped(scenario, vehicle):
+    return load_config(scenario, {"vehicle": vehicle} if vehicle else {})
+
+
 def random_flight(seed):
     """A scenario, and the settings of one flight in it. Half are indoors."""
     random = np.random.default_rng([seed, 19])
@@ -33,7 +40,7 @@ def random_flight(seed):
         keys["mission.engage_at"] = round(random.uniform(2.0, 0.7 * span), 2)
     if random.random() < 0.2:
         keys |= {"mission.start_on_deck": True}
-    drawn = draw(load_config(scenario, keys), seed)
+    drawn = draw(shipped(scenario, keys.get("vehicle")), seed)
     if random.random() < 0.25:
         drawn["plant.battery_life"] = round(random.uniform(1.0, 3.0) * span * 1.5, 1)
     kinds = ANYWHERE | (RECEIVERS if outdoors else CAMERAS)
@@ -57,8 +64,7 @@ def random_flight(seed):
 
 def config_of(seed):
     scenario, keys = random_flight(seed)
-    vehicle = {"vehicle": keys.pop("vehicle")} if "vehicle" in keys else {}
-    return override(load_config(scenario, vehicle), keys)
+    return override(shipped(scenario, keys.pop("vehicle", None)), keys)
 
 
 def peril(flight):
