@@ -18,23 +18,22 @@ class Home:
     def __init__(self, station: Station, outputs: Record) -> None:
         self._station, self._outputs = station, outputs
         self._launch: Place | None = None
+        self._has_moved = False  # by a second arming
 
     def note_launch(self) -> None:
         """At each arming. The first one of a flight counts."""
-        autopilot, estimator = self._station.autopilot, self._station.estimator
-        if self._launch and autopilot.home is None:
-            autopilot.home = Place(0, 0, 0)  # it has just moved its own
-        elif self._launch is None and estimator and estimator.origin and estimator.recent:
+        estimator, self._has_moved = self._station.estimator, self._launch is not None
+        if self._launch is None and estimator and estimator.origin and estimator.recent:
             self._launch = shifted(estimator.origin, estimator.recent[-1].position)
 
     def keep(self, now: float) -> None:
         """In the air. A request is repeated until the autopilot has confirmed it."""
         autopilot = self._station.autopilot
-        if self._outputs["home_is_pad"]:
+        held, wanted = autopilot.home, self._launch
+        if wanted and self._outputs["home_is_pad"]:  # of a launch that we missed, we know nothing
             wanted = self._pad(now)
-        else:
-            wanted = self._launch if autopilot.home else None
-        held = autopilot.home
+        elif not (held or self._has_moved):
+            return
         if wanted and (held is None or math.hypot(*project(wanted, held)) > _NEAR):
             autopilot.set_home(wanted)
 

@@ -9,13 +9,14 @@ from enum import IntEnum
 
 from bridge import home
 from bridge.checks.pilot import STANDING_BY
-from bridge.checks.readiness import why_not_fly, why_not_take_off
+from bridge.checks.readiness import why_not_take_off
 from bridge.commands.clerk import Clerk
 from bridge.commands.source import Order
 from bridge.core import Core
 from bridge.fields import setter
+from bridge.standby import Standby
 from bridge.station import Station
-from firmware_core.records import GRAVITY, Command, FlownBy, Phase, Reason, Record
+from firmware_core.records import Command, FlownBy, Phase, Reason, Record
 
 WATCH = 2.0  # s after the motors stop, in which it may yet tip over or slide off
 _PRIME = 0.15  # s of setpoints before our mode is asked for
@@ -24,7 +25,6 @@ _ENGAGING_PATIENCE = 2.0
 _DISARMING_PATIENCE, _SETTLING = 3.0, 0.3  # s; an arming request may still be on its way
 _PROOF_LIFE = 0.3  # s for which news that it stands is good; the rotors take twice that to spool up
 _GONE = 30.0  # s of silence, after which there is nothing left to watch
-_LIFTING = 0.7  # of its weight: with less thrust than this, another has not taken off
 _LEAVING = (Command.ABORT, Command.DOWN, Command.KILL)
 _NONE = Command.NONE
 _STOPPED = frozenset((Phase.IDLE, Phase.LANDED, Phase.KILLED, Phase.HANDOVER))
@@ -63,15 +63,13 @@ class Supervisor:
         self._core, self._outputs, self._rows = core, outputs, outputs.base
         self._home = home.Home(station, outputs)
         self._tell = setter(core.given, "flown_by", "link_lost", "transmitter_lost")
-        self._tell_thrust = setter(core.given, "autopilot_thrust", "has_autopilot_thrust")
+        self._standby = Standby(station, core.given, outputs, clerk.explain)
         self._needs_pilot = not station.settings.autopilot.simulation
         self._reboots, self._since = autopilot.reboots, station.clock.now()
         self._last_tick, self._home_due = math.inf, -math.inf if station.estimator else math.inf
-        self._thrust_at, self._hindrance = -math.inf, ""
+        self._hindrance = ""
         self._asked: Order | None = None  # to take off or to engage
         self._arm_sent = self._engage_sent = self._is_leaving = False
-        self._has_lifted = autopilot.armed
-        self._may_resume = True  # fresh setpoints might end a failsafe that their absence began
         autopilot.announce(STANDING_BY)
 
     def decide(self, order: Order | None, now: float) -> Command:
@@ -83,7 +81,7 @@ class Supervisor:
         if self.stage is _FLYING:
             command = self._steer(order, silence, now)
         else:
-            self._tell_thrust(0.0, False)
+            self._standby.pass_on_thrust(self.stage in (Stage.RELEASED, Stage.ENGAGING))
             command = self._prepare(order, max(silence, gap), now)
         if autopilot.has_sticks:
             self._needs_pilot = True  # a simulation that has had a transmitter misses it too
@@ -142,9 +140,7 @@ class Supervisor:
         if stage is _FLYING:
             return self._steer(order, silence, now)
         if stage is Stage.STANDBY and self._autopilot.armed:
-            self._has_lifted, stage = False, Stage.RELEASED
-            self._home.note_launch()
-            self._enter(stage, now)
+            self._enter(stage := Stage.RELEASED, now)
         if order and wish is Command.KILL and stage not in (Stage.STANDBY, Stage.WATCHING):
             return self._kill(order, now)
         if stage in (Stage.ARMING, Stage.ARMED):
@@ -178,7 +174,6 @@ class Supervisor:
         autopilot, waited = self._autopilot, now - self._since
         if self.stage is Stage.ARMED and self._core.silence(now) > _PROOF_LIFE:
             self._enter(Stage.RELEASED, now, "no reports from the module: no longer commanding")
-            self._has_lifted = self._may_resume = True
             if order:
                 self.clerk.refuse(order, self.notes[-1])
             return Command.RELEASE
@@ -206,7 +201,6 @@ class Supervisor:
             autopilot.ask_why(now)
         if autopilot.armed and autopilot.is_ours:
             self.has_armed = True
-            self._home.note_launch()
             self._enter(Stage.ARMED, now)
         elif waited > _ARMING_PATIENCE or has_rebooted:
             step = "arm" if autopilot.is_ours else f"enter {autopilot.OUR_MODE}"
@@ -215,7 +209,6 @@ class Supervisor:
         elif not autopilot.is_ours and self._arm_sent:
             self._enter(Stage.DISARMING, now, f"{name} left {autopilot.OUR_MODE} while arming")
         elif autopilot.armed:  # by another, in a mode of theirs
-            self._has_lifted = False
             self._enter(Stage.RELEASED, now, "not armed: someone else has armed it")
         elif waited > _PRIME and autopilot.is_ours:
             self._arm_sent = True
@@ -225,15 +218,14 @@ class Supervisor:
 
     def _stand_by_aloft(self, order: Order | None, now: float) -> Command:
         autopilot = self._autopilot
-        self._pass_on_thrust()
         if self.is_offering and autopilot.is_ours:  # the pilot has selected our mode
             self._asked, self._engage_sent = Order(Command.ENGAGE, "pilot"), False
             self._enter(Stage.ENGAGING, now)
             return self._engage(order, now)
-        self._may_resume &= autopilot.is_ours or autopilot.in_failsafe
         if order or autopilot.is_due("ready", 0.1, now):
-            self._hindrance = self._why_not_engage(now)
-        is_free = self._core.phase[0] in _STOPPED and not (autopilot.is_ours or self._may_resume)
+            stopping = "ehgo is stopping" * self._is_leaving
+            self._hindrance = stopping or self._why_not() or self._standby.why_not_engage(now)
+        is_free = self._standby.may_offer() and self._core.phase[0] in _STOPPED
         self.is_offering = is_free and not self._hindrance
         if order and order.command is Command.ENGAGE and not self._hindrance:
             self._asked, self._engage_sent = order, False
@@ -249,7 +241,6 @@ class Supervisor:
     def _engage(self, order: Order | None, now: float) -> Command:
         autopilot, waited = self._autopilot, now - self._since
         assert self._asked
-        self._pass_on_thrust()
         self._hold_back(order)
         if waited > _ENGAGING_PATIENCE:
             self.clerk.refuse(self._asked, f"{autopilot.NAME} would not enter {autopilot.OUR_MODE}")
@@ -283,40 +274,20 @@ class Supervisor:
         else:
             self._enter(Stage.DISARMING, now, f"{cause}: motors stopped")
 
-    def _pass_on_thrust(self) -> None:
-        autopilot = self._autopilot
-        if autopilot.thrust_at > self._thrust_at and not autopilot.is_ours:
-            self._thrust_at, newtons = autopilot.thrust_at, autopilot.newtons(autopilot.thrust)
-            self._has_lifted |= newtons > _LIFTING * GRAVITY * self._station.settings.airframe.mass
-            self._tell_thrust(newtons, True)
-
     def _flown_by(self) -> FlownBy:
         autopilot, stage = self._autopilot, self.stage
         if stage in (Stage.ARMED, Stage.HANDING_OVER):
             return FlownBy.EHGO
         if stage is Stage.ENGAGING:
             return FlownBy.EHGO if autopilot.is_ours else FlownBy.OTHER
-        # Armed on a moving deck, an autopilot may believe that it is flying.
-        has_left = self._has_lifted or self._thrust_at < self._since
-        is_aloft = autopilot.armed and not (autopilot.killed or autopilot.is_landed) and has_left
-        return FlownBy.OTHER if stage is Stage.RELEASED and is_aloft else FlownBy.NOBODY
+        return (
+            FlownBy.OTHER if stage is Stage.RELEASED and self._standby.is_aloft else FlownBy.NOBODY
+        )
 
     def _why_not(self) -> str:
         if self._autopilot.reboots != self._reboots:
             return f"{self._autopilot.NAME} has rebooted since the preflight check"
         return self._obstacle
-
-    def _why_not_engage(self, now: float) -> str:
-        if not self._autopilot.can_fly:
-            return "the motors output cannot take over in the air"
-        if self._is_leaving:
-            return "ehgo is stopping"
-        if self._flown_by() is not FlownBy.OTHER:
-            return "it is on the ground"
-        # The core waits a moment for a sample by itself.
-        if (hindrance := self._outputs["hindrance"]) in (Reason.KILLED, Reason.NOT_FLYING):
-            return self.clerk.explain(hindrance)
-        return self._why_not() or why_not_fly(self._station, now)
 
     def _why_let_go(self, silence: float) -> str:
         autopilot = self._autopilot
@@ -343,10 +314,10 @@ class Supervisor:
         )
         if phase not in _STOPPED and is_due:
             self.take_offs += 1 if stage is Stage.ARMED else not self.take_offs
-            self.has_armed = self._has_lifted = True
+            self.has_armed = True
             if self._asked:
                 self._asked.answer()
-            self._tell_thrust(0.0, False)
+            self._standby.pass_on_thrust(False)
             self._enter(_FLYING, now)
         elif stage is _FLYING and phase in (Phase.LANDED, Phase.KILLED):
             self._enter(Stage.DISARMING, now)
@@ -403,7 +374,11 @@ class Supervisor:
             autopilot.disarm(now)
 
     def _enter(self, stage: Stage, now: float, note: str = "") -> None:
-        self._may_resume |= self.stage is _FLYING
+        was_disarmed = self.stage in (Stage.STANDBY, Stage.ARMING)
+        if stage is Stage.RELEASED:
+            self._standby.begin(on_the_ground=was_disarmed)
+        if was_disarmed and stage in (Stage.ARMED, Stage.RELEASED):
+            self._home.note_launch()
         self.stage, self._since, self.is_offering = stage, now, False
         if note:
             self.notes.append(note)

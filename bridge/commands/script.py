@@ -2,9 +2,13 @@
 
 import math
 
+import numpy as np
+
 from bridge.commands.source import CommandSource, Order
 from firmware_core.records import INPUTS, Command, Record, new
 from firmware_core.script import plan_next_landing, run_script
+
+_ASKING_AGAIN = 0.5  # s
 
 
 class Script(CommandSource):
@@ -31,6 +35,13 @@ class Script(CommandSource):
             later = (each for each in self.record["times"].tolist() if each > time)
             self._due = min(later, default=math.inf)
         return None
+
+    def answered(self, order: Order) -> None:
+        """It keeps asking to engage, since whoever flies may not have taken off yet."""
+        if order.command is Command.ENGAGE and order.refusal:
+            times = self.record["times"]
+            times[:3] = np.maximum(times[:3], times[0] + _ASKING_AGAIN)
+            self.record["issued"], self._due = 0, 0.0
 
     def plan_next_landing(self, time: float, outputs: Record) -> bool:
         """Whether, with the core's `outputs` as they are, it will take off once more."""

@@ -108,7 +108,7 @@ def own_aircraft(config: "Config", file: Path) -> "tuple[Config, dict[str, float
     return config, portable(source.parameters, motor_pins(source)[0].bank)
 
 
-def refuse_on_failure(found: "list[Finding]", as_json: bool) -> None:
+def refuse_on_failure(found: "list[Finding]", as_json: bool, **more: Any) -> None:
     """Exit 1, as a flight that never left the floor, if any check failed."""
     from ehgo.score import Score
 
@@ -116,7 +116,7 @@ def refuse_on_failure(found: "list[Finding]", as_json: bool) -> None:
     if failed:
         score = Score("safe", f"not armed, as the preflight check failed: {failed[0].detail}")
         empty: dict[str, Any] = {"disarmed": None, "notes": [], "log": None, "report": None}
-        finish_flight({**score.as_json(), **empty}, as_json)
+        finish_flight({**score.as_json(), **empty, **more}, as_json)
 
 
 def fly_in_lab(lab: "Lab", out: Path | None, as_json: bool) -> dict[str, Any]:
@@ -128,7 +128,7 @@ def fly_in_lab(lab: "Lab", out: Path | None, as_json: bool) -> dict[str, Any]:
     found = lab.preflight()
     for line in finding_lines([finding for finding in found if finding.status != "ok"]):
         say(line)
-    refuse_on_failure(found, as_json)
+    refuse_on_failure(found, as_json, own_outcome="safe")
     log = new_run_folder(out, lab.config.name) / "flight.ulg"
     with lab.flight.operator.landing_on_signals(), Console(lab.flight, say) as console:
         return about_flight(lab.config, lab.fly(log, console.tick))

@@ -21,7 +21,7 @@ from firmware_core.records import DT, Record
 
 LINK_TOPIC = "ehgo_link"
 _BLOCK = 10  # ticks; what a kill may cost
-_READINGS, _WRITING = 3, 0.1  # tries, and s between them
+_WRITING = (0.02, 0.3)  # s that the disk is given, before each try
 
 
 class Recorder:
@@ -65,11 +65,11 @@ class Recorder:
         ending = self.ending()
         if len(self._recent) != self._recent.maxlen:
             return ending
-        for _ in range(_READINGS):
+        for patience in _WRITING:
+            time.sleep(patience)
             with contextlib.suppress(InputError):
                 if (log := read_log(self.path)).times[-1] >= ending.times[-1] - DT / 2:
                     return log
-            time.sleep(_WRITING)
         return ending
 
     def close(self, result: Mapping[str, Any] | None = None) -> None:

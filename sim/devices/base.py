@@ -39,6 +39,7 @@ class Senses(NamedTuple):
     motion: Record  # the truth, for an autopilot without an estimator
     askew: Vec = (0.0, 0.0, 0.0)  # rad, FRD, by which its board's axes are off the airframe's
     navigation: Navigation | None = None  # outdoors
+    compass: float = 0.0  # rad by which its heading reads too far clockwise, outdoors
 
 
 class Device(Protocol):

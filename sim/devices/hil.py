@@ -37,7 +37,8 @@ def sensor_message(senses: Senses, micros: int) -> Message:
     attitude = tuple(senses.motion["attitude"].tolist())
     field = rotate(inverse(attitude), _FIELD)
     if senses.navigation:  # PX4 knows the local field, and its compass was calibrated on its board
-        field = rotate(inverse(turned(attitude, senses.askew)), MAGNETIC_FIELD)
+        bent = rotate(turned((1.0, 0.0, 0.0, 0.0), (0.0, 0.0, -senses.compass)), MAGNETIC_FIELD)
+        field = rotate(inverse(turned(attitude, senses.askew)), bent)
     # PX4 takes a sensor that repeats itself for a broken one.
     magnetometer = [gauss + 0.002 * math.sin(micros * (n + 1)) for n, gauss in enumerate(field)]
     air = (pressure, 0.0, senses.height, 20.0)

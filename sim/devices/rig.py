@@ -54,6 +54,7 @@ class Rig:
         self.uplink, self._downlink = DelayLine(uplink_delay), DelayLine(downlink_delay)
         self._pins = np.array(channels) - 1
         self._speeds, self._throttles = np.ascontiguousarray(throttle_curve.T)
+        self._compass = float(flaws["compass"])
         self._feel = bind(_feel, world.record.base, flaws.base)
         self.pace = 1.0  # its seconds in one of the companion's
         self._steps, self._time_lost = 0, 0.0
@@ -141,9 +142,8 @@ class Rig:
         if self.field:
             self.field.shake(vibration)
         motion = self.world.record["motion"]
-        return Senses(
-            gyro, accel, height, motion, askew, self.field.navigation if self.field else None
-        )
+        navigation = self.field.navigation if self.field else None
+        return Senses(gyro, accel, height, motion, askew, navigation, self._compass)
 
     def _compile(self) -> None:
         """On a copy of the world, so that a rig running in real time never pauses."""

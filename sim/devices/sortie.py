@@ -13,6 +13,7 @@ from sim.devices.pilot import Pilot
 _ARMING_EVERY, _SPOOLING = 0.4, 1.2  # s
 _HEIGHTS, _SPEEDS = (0.9, 8.0), (0.8, 6.0)  # m over the deck, and m/s: in a room, and in the open
 _CLEAR = 0.4  # m of that climb, before it turns away
+_ASKING, _PATIENCE = 0.5, 5.0  # s more that they fly on: while the bridge asks, and while still low
 _CIRCLE = 0.25  # of a room's width
 _DEAD_ZONE = 0.1  # of a stick
 
@@ -35,7 +36,12 @@ class Sortie:
             self._sorties, self._began, self._armed_at = pilot.stood_by, time, None
             pilot.select_offboard(False)
             pilot.move_sticks(0.0, 0.0, -1.0)
-        if time >= self._began + self.until and self._armed_at is not None:
+        is_clear = _height(world) > _CLEAR or time > self._began + self.until + _PATIENCE
+        if (
+            time >= self._began + self.until + _ASKING * (not self.hands_over)
+            and armed
+            and is_clear
+        ):
             self._began = math.inf
             pilot.move_sticks(0.0, 0.0, 0.0)
             pilot.select_offboard(self.hands_over)
@@ -53,7 +59,7 @@ class Sortie:
     def _steer(self, world: Record) -> None:
         motion, pad, is_open = world["motion"], world["surface"]["position"], self._room is None
         place, velocity = complex(*motion["position"][:2]), complex(*motion["velocity"][:2])
-        height = min(pad[2], 0.0) - motion["position"][2] - world["body"]["leg_height"]
+        height = _height(world)
         if self._room:
             centre, width = self._room
             out = (place - centre) / max(abs(place - centre), 1e-6)
@@ -66,3 +72,9 @@ class Sortie:
         level = (2.0 * wanted - velocity) / STICK_SPEEDS[0] * cmath.exp(-1j * heading)
         up = min((_HEIGHTS[is_open] - height) / STICK_SPEEDS[1], 0.7)
         self._pilot.move_sticks(level.imag, level.real, up + math.copysign(_DEAD_ZONE, up))
+
+
+def _height(world: Record) -> float:
+    """Of the feet (m), over the deck or the floor, whichever is higher."""
+    top = min(world["surface"]["position"][2], 0.0)
+    return float(top - world["motion"]["position"][2] - world["body"]["leg_height"])

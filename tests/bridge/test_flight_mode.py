@@ -56,7 +56,9 @@ def test_every_order_is_answered_and_a_refusal_is_shown():
             lab.flight.operator.mailbox.post(order)
             yield from range(40)
 
-    with open_lab(ROOM | {"mission.duration": 7.0, "mission.land": False}) as lab:
+    with open_lab(
+        ROOM | {"mission.engage_at": 50.0, "mission.duration": 7.0, "mission.land": False}
+    ) as lab:
         fly(lab, give, at=4.0)
         screen = "\n".join(status_lines(lab.flight))
     assert all(order.answered.is_set() for order in orders)
@@ -125,3 +127,8 @@ def test_without_the_cameras_the_core_has_the_barometer_and_the_autopilots_estim
         error = (inputs[name] - true)[inputs[f"has_{name}"]]
         assert len(error) > 50 and error.std(axis=0).max() < 0.3
     assert flown.outcome == "safe"
+
+
+def test_a_script_that_would_engage_before_the_pilot_has_taken_off_waits():
+    with open_lab(ROOM | {"mission.engage_at": 0.5, "target.kind": "still"}) as lab:
+        assert fly(lab).outcome == "landed"

@@ -74,17 +74,18 @@ def test_without_gnss_px4_is_asked_to_return():
 
 @needs_px4
 def test_px4_flies_home_when_the_bridge_dies(tmp_path):
-    keys, low = {**SOON, "mission.land": False}, {"RTL_RETURN_ALT": 4.0}
+    start = [-3.0, 4.0, 0.0]  # clear of the pad, so that its home stays on the ground
+    keys, low = {**SOON, "mission.land": False, "plant.start": start}, {"RTL_RETURN_ALT": 4.0}
     with labs.open_lab(keys, px4=True, scenario="rover-tag", parameters=low) as lab:
         labs.settle(lab)
         next(time for time in lab.ticks(tmp_path / "flight.ulg") if time >= 9.0)
         lab.flight.recorder.close()
         position = lab.rig.world.record["motion"]["position"]
-        assert math.dist(position[:2], SOON["plant.start"][:2]) > 6.0
+        assert math.dist(position[:2], start[:2]) > 6.0
         while lab.rig.world.time < 60.0 and not lab.rig.is_at_rest():
             lab.rig.step()
         assert lab.rig.is_at_rest() and not lab.rig.world.record["history"]["crashed"]
-        assert math.dist(position[:2], SOON["plant.start"][:2]) < 2.0
+        assert math.dist(position[:2], start[:2]) < 2.0
 
 
 def test_cameras_for_the_aircraft_and_a_tag_for_the_pad():

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bridge.supervisor import WATCH
 from ehgo.config.load import override
 from ehgo.config.schema import Config
 from ehgo.live.autopilots import simulated_autopilot
@@ -22,7 +23,7 @@ from sim.devices.pilot import Pilot
 from sim.devices.wire import LOOPBACK, PtyPort, UdpPort, loopback_socket
 
 _SESSION = 1800.0  # s for which the target keeps moving
-_FAREWELL = 1.0  # s for the bridge to hear that the autopilot has disarmed
+_FAREWELL = WATCH + 0.5  # s for the bridge to hear of the disarming, and to watch what follows
 
 
 class Rehearsal:

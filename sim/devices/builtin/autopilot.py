@@ -131,7 +131,7 @@ class BuiltinAutopilot:
 
     def _navigate(self, navigation: Navigation, senses: Senses) -> None:
         if self.navigator is None:
-            self.navigator, self._heading_error = Navigator(self._version), 0.0  # it has a compass
+            self.navigator, self._heading_error = Navigator(self._version), senses.compass
             self._streams |= self.navigator.streams
             self._intervals |= dict.fromkeys(self.navigator.streams, 1.0)
             self._due |= dict.fromkeys(self.navigator.streams, 0.0)
