@@ -25,6 +25,7 @@ from sim.records import TRUTH
 
 SCENARIOS = ("lab", "lab", "rover-tag", "boat-gnss", "truck-gnss")
 OUTCOMES = ("landed", "completed", "safe", "timeout", UNKNOWN, "crashed")
+GENTLE, ROUGH = 1.0, "landed, at over 1 m/s or after a strike"
 TROUBLED, AFTERMATH = 0.25, 3.0  # share of the flights; s, as in `ehgo sitl`
 
 
@@ -68,17 +69,21 @@ def main(flights: int = 2000, first: int = 10000) -> int:
     for seed in range(first, first + flights):
         log, truth, known = flown(drawn(seed))
         own = judge_log(log, known)
-        counts[truth.outcome, own.outcome] += 1
+        is_rough = truth.outcome == "landed" and (
+            truth.strikes or truth.touchdown_speed_mps > GENTLE
+        )
+        counts[ROUGH if is_rough else truth.outcome, own.outcome] += 1
         is_missed = truth.outcome == "crashed" and own.outcome not in ("crashed", UNKNOWN)
         if is_missed or (truth.outcome == "landed" and own.outcome != "landed"):
             print(seed, truth.reason, "|", own.outcome, own.reason, file=sys.stderr, flush=True)
     rows = [
-        (true, *(counts[true, own] for own in OUTCOMES)) for true in OUTCOMES if true != UNKNOWN
+        (true, *(counts[true, own] for own in OUTCOMES))
+        for true in (OUTCOMES[0], ROUGH, *OUTCOMES[1:])
     ]
     print_table(("Truth", *(f"Said `{own}`" for own in OUTCOMES)), [r for r in rows if any(r[1:])])
-    good = sum(counts["landed", own] for own in OUTCOMES)
+    good = sum(counts[true, own] for true in ("landed", ROUGH) for own in OUTCOMES)
     missed = sum(counts["crashed", own] for own in ("landed", "completed", "safe"))
-    return int(missed > 0 or counts["landed", "landed"] <= 0.99 * good)
+    return int(missed > 0 or counts["landed", "landed"] + counts[ROUGH, "landed"] <= 0.99 * good)
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ _SHARP, _BLOW, _SLIDE = 2, 6, 50  # ticks: for a jolt to show, for legs to rebou
 _JOLT = 0.15  # m/s of sudden change in those first ticks: twice what the rotors can make
 _REBOUND = (1.0, 1.8)  # of the change in speed over the speed of contact: dead legs, and springs
 _USUAL_REBOUND = 1.5
+_GNSS_SLIP = 0.15  # m/s by which two receivers' velocities may differ
 _GRAZING = 0.02  # m under the lowest foot, within which it may have touched with no jolt
 _BLIND = 0.25  # s without a position, after which the estimate of velocity is a guess
 _GAP = 0.06  # s without the accelerometer, in which a contact could hide
@@ -141,7 +142,8 @@ class Evidence:
         surfaces = [velocity - outputs["target_velocity"][before], velocity]  # the deck, the ground
         relative = surfaces[0] if self._is_at_deck(before) else min(surfaces, key=np.linalg.norm)
         slip, sink = math.hypot(*relative[:2]), max(relative[2], blow / _REBOUND[1])
-        return math.hypot(sink, slip), math.hypot(max(sink, blow / _USUAL_REBOUND), slip)
+        most_slip = slip + _GNSS_SLIP * self._config.sources.outdoors
+        return math.hypot(sink, slip), math.hypot(max(sink, blow / _USUAL_REBOUND), most_slip)
 
     def _is_at_deck(self, tick: int) -> bool:
         north, east, down = self.apart[tick]
