@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.signal import find_peaks
 
 from bridge.checks.finding import BUSY
 from ehgo.analysis.finding import Finding, Measure, Severity, graded
@@ -34,6 +35,7 @@ _SHIFTED, _SHIFT_TIME = (
     2.0,
 )  # of an arm, within s; a hexrotor's rotor that loses 30% makes 0.05
 _STANDS_OUT = 5.0  # times the flight's usual shift, which in real air is 1 to 3% of an arm
+_LEAST_RATE = 5.0  # Hz of motor commands, for a sudden change to show
 _TWISTED = 0.03  # share of the load by which one direction of rotors outdoes the other
 _VARIED_SPEED, _LEAST_DRAG = 0.7, 0.05  # m/s and 1/s, from which drag is told from wind
 _LEAST_WIND = 0.2  # N/kg
@@ -163,16 +165,14 @@ def imbalance(record: FlightRecord) -> Iterator[Finding]:
     severity: Severity = "note"
     if rotors is not None:
         centres = where(shrunk(usable, 0.5), shares @ rotors[:, :2]) / arm_of(rotors)
-        apart = round(_SHIFT_TIME / DT)
-        moved = _sudden_shifts(centres, where(usable, record.estimates.rows["disturbance"][:, 2]))
+        apart, sinking = round(_SHIFT_TIME / DT), record.estimates.rows["disturbance"][:, 2]
+        resolved = record.samples.motors is not None and record.samples.motors.rate > _LEAST_RATE
         if np.hypot(*usual @ rotors[:, :2]) > _LOPSIDED * arm_of(rotors):
             severity = "warn"
-        elif moved.max(initial=0.0) > _SHIFTED:
-            first = int((moved > _SHIFTED).argmax())
-            tick = first + int(moved[first : first + apart].argmax())
+        elif resolved and (tick := _sudden_shift(centres, where(usable, sinking))) is not None:
             severity, even, usual = "warn", shares[tick], shares[tick + apart]
             lasting = np.hypot(*(centres - centres[tick]).T)[usable] > _SHIFTED
-            start = f"{record.times[first + apart]:.1f} s"
+            start = f"{record.times[tick + apart // 2]:.1f} s"
             when = (
                 f"for most of the flight, from {start}"
                 if lasting.mean() > 0.5
@@ -182,19 +182,22 @@ def imbalance(record: FlightRecord) -> Iterator[Finding]:
         yield _lopsided(usual, even, when, rotors, severity)
 
 
-def _sudden_shifts(centres: Array, sinking: Array) -> Array:
-    """How far (arms) the load's centre moves soon after each tick, where a rotor could be why.
+def _sudden_shift(centres: Array, sinking: Array) -> int | None:
+    """The tick soon after which the load's centre (in arms) moves as if a rotor had weakened.
 
-    A change of airspeed moves it too, and often. A rotor that weakens loses as much lift.
+    A change of airspeed moves it too, and often. A rotor that weakens loses lift as well.
     """
     apart, sinking = round(_SHIFT_TIME / DT), smoothed(sinking, 1.5 * _STEADY) / GRAVITY
     moved = np.nan_to_num(np.hypot(*(centres[apart:] - centres[:-apart]).T))
-    lost, usual = (
-        sinking[apart:] - sinking[:-apart],
-        np.median(moved[moved > 0.0]) if moved.any() else 0,
-    )
-    plain = (moved > 2.5 * _SHIFTED) & (lost > 0.7 * moved)
-    return np.asarray(moved * (plain | ((lost > 0.35 * moved) & (moved > _STANDS_OUT * usual))))
+    for tick in find_peaks(np.r_[0.0, moved, 0.0], _SHIFTED, distance=apart)[0] - 1:
+        elsewhere = moved[(moved > 0.0) & (abs(np.arange(len(moved)) - tick) > apart)]
+        usual = np.median(elsewhere) if len(elsewhere) > apart else 0.0
+        lost = sinking[tick + apart] - sinking[tick]
+        # While it gathers speed, drag hides the loss of lift.
+        needed = _STANDS_OUT * (1.0 if lost > 0.25 * moved[tick] else 2.0)
+        if moved[tick] > needed * usual and lost < 1.8 * moved[tick]:
+            return int(tick)
+    return None
 
 
 def _lopsided(

@@ -148,6 +148,8 @@ def _ends_in_calm_flight(record: FlightRecord, known: Known) -> bool:
     turning = np.linalg.norm(outputs["angular_velocity"][last], axis=1).max()
     above = outputs["target_position"][-1, 2] - outputs["position"][-1, 2]
     clear = abs(above - known.config.vehicle.leg_height) > 0.25 and known.phase[-1] not in _ENDING
+    clear &= outputs["position"][known.driving.argmax(), 2] - outputs["position"][-1, 2] > 0.25
+    clear &= not outputs["saturated"][last].all()
     return bool(clear and turning < 2.0 and abs(outputs["velocity"][-1, 2]) < 1.5)
 
 
