@@ -77,7 +77,7 @@ def predict_attitude(
     gates.age_gate(turning.gate)
     turning.autopilot_gap += DT
     turning.gyro.gap += DT
-    if turning.gate.gap <= _MEMORY:
+    if min(turning.gate.gap, turning.gyro.gap) <= _MEMORY:
         slow = pace * pace
         propagate(chain, (drive[0], drive[1], slow * drive[2], slow * slow * drive[3]))
     # An autopilot's attitude wanders by degrees. Over a second or two the gyro knows better.

@@ -26,7 +26,8 @@ from firmware_core.vectors import (
 
 LATEST = 0.6  # s, the age of the oldest camera sample that is still of use
 _LATE_NOISE, _AUTOPILOT_NOISE = 150.0, 40.0  # mm, the chain's unit
-_TRUST_IN_DRAG = 0.6  # 0 would believe the accelerometer alone, and 1 the model alone
+_TRUST_IN_DRAG = 0.7  # 0 would believe the accelerometer alone, and 1 the model alone
+_SHAKY = 0.5  # m/s^2 of vibration at which half of that applies
 _WIND_MEMORY = 4.0  # s
 _JUMP = 0.5  # m from one sample to the next that is a reset, or the most that one counts for
 
@@ -69,7 +70,8 @@ def _heed_drag(params: Record, estimate: Record, blind: bool) -> None:
         fallback.watched = min(fallback.watched + 0.5 * DT, _WIND_MEMORY)
         store(fallback.wind, blend(wind, push, DT / (DT + fallback.watched)))
     elif own.gate.gap > UNSEEN and own.accel.gap < TREND_LIFE:
-        store_row(x, 1, add_scaled(row(x, 1), sub(push, wind), -_TRUST_IN_DRAG * DT))
+        trust = _TRUST_IN_DRAG * own.accel.noise / (own.accel.noise + _SHAKY**2)
+        store_row(x, 1, add_scaled(row(x, 1), sub(push, wind), -trust * DT))
 
 
 @kernel

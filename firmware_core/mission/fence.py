@@ -20,7 +20,7 @@ from firmware_core.vectors import (
 FENCE_MARGIN = 0.25  # m that goals keep from the fence
 _FLOOR_TOLERANCE = 0.15  # m below the fence's floor at which a target is not believed
 _BESIDE_TARGET = 1.2  # m between a floor landing and the target
-_STRAYING = 0.4  # m more for an aircraft that reckons its own position
+_STRAYING = 0.4  # m more for each of the two whose position is only reckoned
 _TOO_LATE = 0.05  # m above the deck, below which it no longer steps aside
 _CLEAR_ENOUGH, _FORESIGHT = 0.7, 2.5  # share of that, and s
 _REACTION, _BRAKING = 0.3, 2.5  # s and m/s^2 with which the aircraft stops
@@ -87,7 +87,7 @@ def clear_spot(params: Record, estimate: Record, spot: Vec) -> Vec:
     """`spot` or, if the target is or will soon be under it, a place nearby to come down on."""
     pad, own = estimate.pad, estimate.motion
     wanted = max(_BESIDE_TARGET, params.plan.pad_radius + 3.0 * params.airframe.foot_radius)
-    wanted += _STRAYING * (own.gate.gap > UNSEEN)
+    wanted += _STRAYING * (int(own.gate.gap > UNSEEN) + int(pad.silence > UNSEEN))
     best, best_room = spot, _room(pad, spot)
     low = own.chain.x[0, 2] > pad.chain.x[0, 2] - params.airframe.leg_height - _TOO_LATE
     if not pad.gate.started or low or best_room > _CLEAR_ENOUGH * wanted:

@@ -48,7 +48,8 @@ def notice_hazards(params: Record, inputs: Record, estimate: Record, mission: Re
 def _stepping_aside(params: Record, estimate: Record, mission: Record) -> float:
     """Seconds more to fly blind, since whoever lands it now would meet the edge of the deck."""
     here = row(estimate.motion.chain.x, 0)
-    if mission.phase != Phase.WAIT or estimate.motion.gate.gap <= COAST:
+    steering = mission.phase == Phase.WAIT or mission.phase == Phase.FLOOR_LANDING
+    if not steering or estimate.motion.gate.gap <= COAST:
         return 0.0
     return 0.0 if clear_spot(params, estimate, here) == here else _STEPPING_ASIDE
 

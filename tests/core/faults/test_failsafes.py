@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from core.rig import during, entered, fly, fly_meddling, phases
+from core.rig import during, entered, fly, fly_meddling, phases, tilts
 
 import ehgo
 from ehgo.samples import Status
@@ -68,7 +68,9 @@ def test_without_a_transmitter_it_does_not_take_off():
 
 
 def test_the_gravest_wins():
-    flight = fly("arena", HOVER, "transmitter-lost@5+60", "vehicle-lost@4+60")
+    flight = fly(
+        "arena", HOVER | {"target.kind": "none"}, "transmitter-lost@5+60", "vehicle-lost@4+60"
+    )
     assert phases(flight, 5)[:2] == ["floor_landing", "blind_descent"]
     assert flight.log.outputs["failsafe"][during(flight, 6.1).start] == Reason.POSITION_LOST
 
@@ -163,6 +165,14 @@ def test_cameras_that_fall_behind_count_as_lost_but_still_steer_it_down(output):
         rows = during(flight, 7, 8.5)
         error = flight.log.outputs["position"][rows] - flight.log.truth["position"][rows]
         assert np.abs(error).max() < 0.2
+
+
+def test_with_only_a_gyro_it_stays_upright_on_the_way_down():
+    for seed in range(4):
+        keys = FOLLOW | RTK | {"seed": seed, "target.kind": "still"}
+        flight = fly("rover-tag", keys, "attitude-lost@8+99")
+        assert "blind_descent" in phases(flight)
+        assert tilts(flight)[during(flight, 8, flight.score.touchdown_time_s)].max() < 25
 
 
 def test_it_lands_by_a_slow_autopilot():
