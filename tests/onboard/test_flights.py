@@ -130,7 +130,7 @@ def test_if_the_module_stops_px4_lands(px4):
     with open_lab(LONG_HOVER, px4=px4) as lab:
         flown = fly(lab, stop_module)
         assert came_down_gently(lab)
-    assert (flown.outcome, flown.unseen) == ("safe", "safe")
+    assert (flown.outcome, flown.unseen) == ("safe", "unknown")  # its IMU comes only in reports
     assert flown.max_tilt_deg < 10.0
     assert flown.phases[-1] == Phase.HANDOVER
 
@@ -180,7 +180,7 @@ def test_a_take_off_that_the_bridge_never_hears_of_is_not_disarmed_in_the_air():
 
     with open_lab(LONG_HOVER) as lab:
         flown = fly(lab, mute_at_take_off, at=0.0)
-    assert (flown.outcome, flown.unseen) == ("safe", "safe")
+    assert (flown.outcome, flown.unseen) == ("safe", "unknown")  # its IMU comes only in reports
     assert "no reports from the module" in flown.notes[0]
 
 
