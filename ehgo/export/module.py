@@ -104,7 +104,7 @@ def module_files(
 
 def _link_header(values: Record) -> str:
     names = ["TUNNEL_TYPE", "OFFER", "OFFER_ALOFT", "OTHER_FLIES", "SAMPLES", "FLOWN_BY_SHIFT"]
-    names += ["FROM_PACKET", "FROM_ATTITUDE", "FROM_IMU", "FROM_BARO", "UNHEARD"]
+    names += ["FROM_PACKET", "FROM_ATTITUDE", "FROM_IMU", "FROM_BARO"]
     constants = {name: f"{getattr(wire, name):#x}u" for name in names}
     for name in ("LEAD", "SILENCE", "TIME_UNIT"):
         constants[f"{name}_US"] = str(round(1e6 * getattr(wire, name)))
@@ -134,7 +134,6 @@ def _rebuild() -> Iterator[str]:
     for flag, bit in wire.FLAGS.items():
         holds = "" if flag.startswith("has_") else "if (is_new) "
         yield f"{holds}inputs->{flag} = present & {bit:#x}u;"
-    yield "if (used->sources & EHGO_UNHEARD) inputs->link_lost = true;"
     yield "inputs->flown_by = used->sources >> EHGO_FLOWN_BY_SHIFT;"
     yield "inputs->has_baro = used->sources & EHGO_FROM_BARO;"
     yield "inputs->has_attitude = used->sources & EHGO_FROM_ATTITUDE;"

@@ -127,6 +127,7 @@ private:
             if (!vehicle.ours) return EHGO_STANDING_MODE_CHANGED;
             if (_is_heard) return standing;
             if (is_waiting()) return EHGO_STANDING_ABANDONED;
+            // Indoors the core has lost its position with the bridge, and has a failsafe for that.
             return _wiring.outdoors ? (uint8_t)EHGO_STANDING_ALONE : standing;
         }
         if (standing == EHGO_STANDING_OFFERING && vehicle.armed && vehicle.ours) {
@@ -192,7 +193,6 @@ private:
             used.baro = sensed.baro;
         }
         used.sources |= (uint8_t)(flown_by(vehicle) << EHGO_FLOWN_BY_SHIFT);
-        if (!_is_heard) used.sources |= EHGO_UNHEARD;
         if (used.command == EHGO_COMMAND_KILL) return used;
         // It does not wait to be told: the motors are nobody's until the core has them.
         if (engages) used.command = EHGO_COMMAND_ENGAGE;

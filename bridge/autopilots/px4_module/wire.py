@@ -64,8 +64,8 @@ USED = layout(
     ("missed_ticks", "u1"),
     ("sources", "u1"),  # the bits below
 )
-FROM_PACKET, FROM_ATTITUDE, FROM_IMU, FROM_BARO, UNHEARD = 1, 2, 4, 8, 16
-FLOWN_BY_SHIFT = 5
+FROM_PACKET, FROM_ATTITUDE, FROM_IMU, FROM_BARO = 1, 2, 4, 8
+FLOWN_BY_SHIFT = 4
 REPORT = layout(
     ("build", "u4"),  # these two stay first in every release
     ("config", "u4"),
@@ -168,7 +168,6 @@ def rebuild(used: Record, packet: Record, inputs: Record) -> None:
     for flag, bit in FLAGS.items():
         if sources & FROM_PACKET or flag.startswith("has_"):  # any other holds until it changes
             inputs[flag] = present & bit
-    inputs["link_lost"] |= bool(sources & UNHEARD)
     inputs["flown_by"], inputs["has_baro"] = sources >> FLOWN_BY_SHIFT, sources & FROM_BARO
     inputs["has_attitude"] = sources & FROM_ATTITUDE
     inputs["has_gyro"] = inputs["has_accel"] = sources & FROM_IMU
