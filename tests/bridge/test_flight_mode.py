@@ -22,11 +22,11 @@ ABOARD = {"link.output": "rates", "mission.start_on_deck": True, "gnss.float_rat
 
 
 def test_it_engages_by_order_with_no_jolt_and_lands(px4):
-    with open_lab(ROOM | {"plant.thrust_scale": 0.85}, px4=px4) as lab:
+    with open_lab(ROOM | {"plant.thrust_scale": 0.85, "mission.engage_at": 8.0}, px4=px4) as lab:
         flown = fly(lab)
     assert (flown.outcome, flown.unseen, flown.notes) == ("landed", "landed", [])
     log, first = flown.flight, int(np.argmax(flown.link["stage"] == Stage.FLYING))
-    assert 5.0 < log.times[first] < 5.5 and not log.outputs["thrust"][:first].any()
+    assert 8.0 < log.times[first] < 8.5 and not log.outputs["thrust"][:first].any()
     theirs = log.inputs["autopilot_thrust"][log.inputs["has_autopilot_thrust"]][-1]
     assert log.outputs["thrust"][first] == pytest.approx(theirs, rel=0.1)
     heights = log.truth["position"][first : first + 100, 2]
