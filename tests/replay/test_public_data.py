@@ -66,3 +66,8 @@ def test_the_crazyflie_fit_holds_on_the_other_half(data):
     assert min(explained["roll"], explained["pitch"]) > 0.55
     assert 0.03 < result.vehicle["rotor_time_constant"] < 0.08
     assert "yaw_effectiveness" in result.not_excited
+
+
+@pytest.mark.parametrize("name", ["ulog/v1.14.0_octo.ulg", "ulog/v1.14_vicon_pair1.ulg"])
+def test_real_air_shifts_the_load_without_raising_an_alarm(data, name):
+    assert {finding.severity for finding in replay(data / name).findings} == {"note"}
