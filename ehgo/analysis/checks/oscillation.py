@@ -37,10 +37,10 @@ class Swinging:
 
     @property
     def is_mild(self) -> bool:
-        """A few slow, small swings, as gusts and a wandering estimate cause in a sound loop."""
+        """A few small swings, as gusts and a wandering estimate cause in a sound loop."""
         cycles = self.frequency * (self.rows.stop - self.rows.start) * DT
         size = self.size / (_BOB if self.axis == "height" else _SWAY)
-        return self.frequency < _FAST and cycles < _LASTING and size < _LARGE
+        return cycles < (_LASTING if self.frequency < _FAST else _LASTING / 2) and size < _LARGE
 
 
 def swingings(axis: str, values: Array, least: float, least_rate: float) -> Iterator[Swinging]:
@@ -85,7 +85,7 @@ def described(swinging: Swinging, times: Array) -> str:
 
 def oscillation(record: FlightRecord) -> Iterator[Finding | None]:
     if record.own:
-        yield _of_our_loop(record.own, record.went_well)
+        yield _of_our_loop(record.own, record.result.get("outcome", "crashed") != "crashed")
         return
     found = attitude_swingings(where(record.estimates.airborne, record.attitude))
     if worst := max(found, key=lambda swinging: swinging.severity, default=None):
@@ -97,7 +97,7 @@ def oscillation(record: FlightRecord) -> Iterator[Finding | None]:
         )
 
 
-def _of_our_loop(known: Known, went_well: bool) -> Finding | None:
+def _of_our_loop(known: Known, is_whole: bool) -> Finding | None:
     """Beyond what its goal calls for."""
     steered = known.aloft & known.has_position
     if known.config.mission.excitation > 0:  # it shakes on purpose while it holds
@@ -131,7 +131,7 @@ def _of_our_loop(known: Known, went_well: bool) -> Finding | None:
         "Do not fly near people until it is gone. The usual cause is a delay or an airframe that "
         "differs from the config: mend any other finding, and measure both with ehgo identify. "
         + loop,
-        "note" if went_well and worst and worst.is_mild and least >= _BACKED_FAR_OFF else "stop",
+        "note" if is_whole and worst and worst.is_mild and least >= _BACKED_FAR_OFF else "stop",
     )
 
 
