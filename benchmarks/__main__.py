@@ -18,7 +18,9 @@ def main() -> int:
     known = [name for name in known if not name.startswith("_")]
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
-    parser.add_argument("--share", default="1", help="of `lab`'s flights, such as 0.1")
+    parser.add_argument(
+        "--share", default="1", help="of the flights of `lab` and `landing`, such as 0.1"
+    )
     options = parser.parse_args()
     if unknown := set(options.names) - set(known):
         parser.error(f"{', '.join(unknown)}: not among {', '.join(known)}.")
@@ -26,7 +28,7 @@ def main() -> int:
     for name in options.names or known:
         print(f"\n## {name}\n", flush=True)
         command = [sys.executable, "-m", f"benchmarks.{name}"]
-        command += ["--share", options.share] if name == "lab" else []
+        command += ["--share", options.share] if name in ("lab", "landing") else []
         if subprocess.run(command, cwd=FOLDER.parent).returncode:
             missed.append(name)
     if missed:

@@ -1,14 +1,16 @@
 """What the benchmarks have in common."""
 
+import argparse
 import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).parents[1]
+Part = Callable[[float], Iterable[str]]  # flies a share of its flights, and names each goal missed
 
 
 def data_file(name: str) -> Path | None:
@@ -54,3 +56,17 @@ def time_command(*arguments: object, **environment: str) -> tuple[float, float]:
         raise subprocess.CalledProcessError(child.returncode, child.args)
     bytes_per_unit = 1 if sys.platform == "darwin" else 1024
     return time.perf_counter() - started, usage.ru_maxrss * bytes_per_unit / 1e6
+
+
+def run_parts(name: str, about: str | None, parts: Sequence[Part]) -> int:
+    """Run the parts named on the command line, or all. Returns 1 if one misses a goal."""
+    known = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(prog=f"python -m benchmarks.{name}", description=about)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(known))
+    parser.add_argument("--share", type=float, default=1.0, help="of the flights, up to 1")
+    options = parser.parse_args()
+    if set(options.parts) - set(known) or not 0 < options.share <= 1:
+        parser.error(f"Name any of {', '.join(known)}, and a --share over 0 and at most 1.")
+    missed = [goal for part in options.parts or known for goal in known[part](options.share)]
+    print("".join(f"- Short of its goal: {goal}.\n" for goal in missed), end="")
+    return int(bool(missed))

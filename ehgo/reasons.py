@@ -44,9 +44,9 @@ CAUSES = {
 # What would have let it land. Each takes the output `remedy`.
 _REMEDIES = {
     Reason.PAD_UNCERTAIN: "the pad needs a radius of {:.2f} m, or a tag or RTK to find it by",
-    Reason.TOO_WINDY: "this gear can land in an airspeed of {:.0f} m/s",
+    Reason.TOO_WINDY: "wait until it takes a lean of under {:.0f} degrees",
     Reason.PAD_TOO_SMALL: "the pad needs a radius of {:.2f} m",
-    Reason.DECK_TOO_ROUGH: "it could have hit at {:.1f} m/s, so find calmer water or add a tag",
+    Reason.DECK_TOO_ROUGH: "it could hit at {:.1f} m/s; find calmer water, or add a tag",
     Reason.DECK_TOO_STEEP: "the deck must be within {:.0f} degrees of level",
     Reason.PAD_TOO_FAST: "slow to {:.0f} m/s",
     Reason.PAD_MANOEUVRING: "keep its acceleration under {:.1f} m/s²",

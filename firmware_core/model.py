@@ -1,7 +1,7 @@
 """What the controller believes that thrust and torque do."""
 
 from firmware_core.jit import kernel
-from firmware_core.layout import GRAVITY, Record
+from firmware_core.layout import DT, GRAVITY, Record
 from firmware_core.vectors import Vec, add_scaled, clamp, cross, times, vec
 
 
@@ -20,3 +20,9 @@ def load_factor(airframe: Record, thrust: float) -> float:
 @kernel
 def gyroscopic_torque(airframe: Record, rates: Vec) -> Vec:
     return cross(rates, times(vec(airframe.inertia), rates))
+
+
+@kernel
+def rotor_lag(airframe: Record) -> float:
+    """The time (s) that the rotors take to answer, the tick included."""
+    return float(DT / (1.0 - airframe.rotor_decay))

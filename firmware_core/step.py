@@ -78,6 +78,7 @@ def report_estimate(params: Record, estimate: Record, outputs: Record) -> None:
     outputs.position_accepted = own.gate.started and own.gate.gap == 0.0
     outputs.target_accepted = pad.gate.started and pad.gate.gap == 0.0
     outputs.attitude_from_mocap = turning.gate.gap == 0.0 and turning.autopilot_gap > 0.0
-    outputs.target_uncertainty, outputs.tag_accepted = pad.uncertainty, pad.tag_gap == 0.0
+    outputs.target_uncertainty = pad.uncertainty * params.sources.fused
+    outputs.tag_accepted = pad.tag_gap == 0.0
     store(outputs.beacon_error, row(pad.chain.x, BIAS))
     outputs.gain_scale, outputs.camera_lag = estimate.sway.scale, turning.camera_lag

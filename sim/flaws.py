@@ -121,17 +121,23 @@ def attitude_error(flaws: Record, span: float) -> Vec:
 
 
 @kernel
+def shaken_gyro(flaws: Record, gyro: Vec, spin: float, span: float) -> Vec:
+    """The gyro's part of `shaken`."""
+    noise = math.sqrt(0.01 / span) * math.hypot(_STILL_NOISE[0], spin * flaws.gyro_noise)
+    return add(gyro, gaussian(flaws.random, noise))
+
+
+@kernel
 def shaken(flaws: Record, gyro: Vec, accel: Vec, spin: float, span: float) -> tuple[Vec, Vec]:
     """An IMU's means over `span` seconds, with the rotors at `spin` times hover speed."""
     spread = math.sqrt(0.01 / span)
-    turning = spread * math.hypot(_STILL_NOISE[0], spin * flaws.gyro_noise)
     floor = min(flaws.accel_floor, flaws.accel_noise)
     pushing = spread * math.hypot(_STILL_NOISE[1], spin * floor)
     if floor < flaws.accel_noise:
         fast = spin * math.sqrt(flaws.accel_noise**2 - floor**2)
         accel = add_scaled(accel, _shake(flaws, span), fast)
     return (
-        add(gyro, gaussian(flaws.random, turning)),
+        shaken_gyro(flaws, gyro, spin, span),
         add(add(accel, vec(flaws.accel_bias)), gaussian(flaws.random, pushing)),
     )
 

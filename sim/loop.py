@@ -18,9 +18,9 @@ from firmware_core.records import (
 )
 from firmware_core.script import plan_next_landing, run_script
 from firmware_core.step import step
-from firmware_core.vectors import ZERO, vec
+from firmware_core.vectors import vec
 from sim.faults import Fault, is_active
-from sim.flaws import shaken
+from sim.flaws import shaken_gyro
 from sim.other_pilot import OTHER_PILOT, next_order, steer, take_controls
 from sim.rate_loop import RATE_LOOP, landing_setpoint, run_rate_loop
 from sim.records import PAST, STEP
@@ -201,7 +201,7 @@ def _actuate(link: Record, world: Record, flaws: Record) -> None:
             thrust = thrust if link.grounded_time < 0.3 else 0.0
         gyro = vec(world.motion.angular_velocity)
         if flaws.gyro_noise > 0.0:
-            gyro, _ = shaken(flaws, gyro, ZERO, spin(world), STEP)
+            gyro = shaken_gyro(flaws, gyro, spin(world), STEP)
         run_rate_loop(link.rate_loop, gyro, rates, thrust, link.rotor_speeds)
 
 

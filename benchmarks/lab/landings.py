@@ -1,19 +1,20 @@
-"""Sweeps of `lab`: how many land, how near the centre, how soon and how calmly."""
+"""Sweeps of `lab` on a recorded robot, and with no IMU: how near, how soon and how calmly."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 from benchmarks._shared import data_file, print_table, sweep_rows
 from benchmarks.lab.fleet import ENDINGS, FLEET, RECORDING, endings, fewer, over, percent, ranks
 from ehgo.config.simulated.recording import with_recording
 
-RUNS, RUNS_WITHOUT_IMU = 1000, 250
+RUNS, RUNS_WITHOUT_IMU = 250, 250
 MISSES = ("Median miss", "95% within", "Worst miss")
 TIMES = ("Median time", "95% within", "Longest")
 TILTS = ("Median tilt", "95% under", "Greatest")
 
 
 def measure(share: float) -> Iterator[str]:
-    sweeps = [("random", None, True)]
+    sweeps: list[tuple[str, Path | None, bool]] = []
     if file := data_file(RECORDING):
         sweeps.append(("recorded", file, True))
     sweeps.append(("random, no IMU", None, False))

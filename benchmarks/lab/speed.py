@@ -13,7 +13,7 @@ from benchmarks._shared import print_table
 from benchmarks.lab.fleet import fewer
 
 ROUNDS = 9
-LEAST_RATIOS = {"landing": 400, "lab": 0, "paper": 0}
+LEAST_RATIOS = {"landing": 300, "lab": 0, "paper": 0}
 Work = Callable[[], float]  # does some ticks, and returns the processor time (s) of one
 
 

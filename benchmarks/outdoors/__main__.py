@@ -1,58 +1,22 @@
-"""`python -m benchmarks.outdoors --share 0.1 sweeps` flies a tenth of the parts named.
+"""`python -m benchmarks.outdoors --share 0.1 on_px4` flies a tenth of the parts named.
 
-`on_px4` and `precision_landing` need EHGO_PX4, the folder of a PX4 SITL build.
+They need EHGO_PX4, the folder of a PX4 SITL build.
 """
 
-import argparse
 import math
 import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import ehgo
-from benchmarks._shared import print_table, sweep_rows
-from benchmarks.lab.fleet import endings, fewer, over, percent, ranks
+from benchmarks._shared import print_table, run_parts
+from benchmarks.lab.fleet import fewer, over, percent, ranks
 from benchmarks.outdoors.precision_landing import MOVING, PARKED, land_by_px4
 from ehgo.sweep.flights import Row
 from tests.bridge import labs
 
-RUNS, FLIGHTS_ON_PX4 = 500, 10
-# The percentage that should land, and the miss (cm) that 95% should stay within.
-GOALS = {"rover-tag": (99, 6), "boat-gnss": (98, 20), "truck-gnss": (98, 15)}
+FLIGHTS_ON_PX4 = 10
+SCENARIOS = ("rover-tag", "boat-gnss", "truck-gnss")
 OUTPUTS = ("rates", "motors")
-
-
-def off_the_deck(rows: Sequence[Row], radius: float) -> int:
-    """Flights that set out to land on the pad and touched beside it. Flying home is not that."""
-    return sum(
-        row["outcome"] != "landed"
-        and radius < (row["touchdown_error_m"] or 0.0)
-        and not row["reason"].startswith("down, but not at rest on the pad: ")
-        for row in rows
-    )
-
-
-def sweeps(share: float) -> Iterator[str]:
-    table = []
-    for scenario, (least, within) in GOALS.items():
-        config = ehgo.load_config(scenario)
-        rows = sweep_rows(config, fewer(RUNS, share))
-        off = off_the_deck(rows, config.target.pad_radius)
-        touched = [row for row in rows if row["pad_speed_mps"] is not None]
-        miss = ranks(touched, "touchdown_error_m", 50, 95, scale=100)
-        time, tilt = (ranks(touched, name, 50, 95) for name in ("time_to_land_s", "deck_tilt_deg"))
-        figures = [f"{cm:.1f} cm" for cm in miss] + [f"{s:.1f} s" for s in time]
-        table.append((f"`{scenario}`", *endings(rows), off, *figures, f"{tilt[1]:.1f}°"))
-        limits = {
-            "the percentage not landed": (100 - percent(rows, "landed"), 100 - least),
-            "the percentage that crash": (percent(rows, "crashed"), 0),
-            "the number off the deck": (off, 0),
-            "the 95th percentile of the miss (cm)": (miss[1], within),
-        }
-        yield from over(f"`{scenario}`", limits)
-    counts = ("Flights", "Landed", "Safe", "Timeout", "Crashed", "Off the deck")
-    spread = ("Median miss", "95% within", "Median time", "95% within", "Deck's tilt, 95% under")
-    print_table(("Scenario", *counts, *spread), table)
 
 
 def land_by_ehgo(scenario: str, keys: dict[str, Any]) -> Row:
@@ -78,7 +42,7 @@ _HEADER = ("Landed", "Crashed", "Median miss", "Worst miss", "Median time")
 
 def on_px4(share: float) -> Iterator[str]:
     table, seeds = [], range(fewer(FLIGHTS_ON_PX4, share))
-    for scenario, landings in (*((name, 1) for name in GOALS), ("rover-tag", 3)):
+    for scenario, landings in (*((name, 1) for name in SCENARIOS), ("rover-tag", 3)):
         name = f"`{scenario}`" + ", three landings" * (landings > 1)
         for output in OUTPUTS[: 1 if landings > 1 else 2]:
             keys = {"link.output": output, "mission.landings": landings}
@@ -103,23 +67,7 @@ def precision_landing(share: float) -> Iterator[str]:
     yield from ()
 
 
-def main() -> int:
-    parts = {part.__name__: part for part in (sweeps, on_px4, precision_landing)}
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.outdoors", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    parser.add_argument("--share", type=float, default=1.0, help="of the flights, up to 1")
-    options = parser.parse_args()
-    if set(options.parts) - set(parts) or not 0 < options.share <= 1:
-        parser.error(f"Name any of {', '.join(parts)}, and a --share over 0 and at most 1.")
-    missed = []
-    for name in options.parts or parts:
-        if name == "sweeps" or labs.PX4:
-            missed += parts[name](options.share)
-        else:
-            print(f"Skipped {name}: set EHGO_PX4 to a PX4 SITL build folder.")
-    print("".join(f"- Short of its goal: {goal}.\n" for goal in missed), end="")
-    return int(bool(missed))
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    if labs.PX4:
+        sys.exit(run_parts("outdoors", __doc__, (on_px4, precision_landing)))
+    print("Skipped: set EHGO_PX4 to a PX4 SITL build folder.")

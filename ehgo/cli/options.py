@@ -139,12 +139,13 @@ def resolve_config(
 ) -> "Config":
     """The config these options describe. Assumptions about a recording are said on stderr."""
     from ehgo.cli.output import say
-    from ehgo.config.load import load_as_written, override, parse_settings
+    from ehgo.config.load import load_as_written, override, parse_settings, refuse_small_pad
 
     overrides: dict[str, Any] = parse_settings(settings or [])
     if seed is not None:
         overrides["seed"] = seed
     config = load_as_written(scenario, overrides)
+    refuse_small_pad(config)
     if faults:
         config = override(config, {"faults": [*config.faults, *faults]})
     if target or config.target.file:

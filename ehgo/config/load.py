@@ -22,6 +22,8 @@ MAX_CONFIG_BYTES = 1_000_000
 MAX_LAYERS = 64  # files read for one config, through `extends`
 _PRESET_FOLDERS = {"tuning": "tunings", "vehicle": "vehicles"}
 
+_PAD_ROOM = 0.12  # m round the feet that a landing by motion capture needs
+
 
 def load_config(
     source: str | Path = "landing", overrides: Mapping[str, Any] | None = None
@@ -30,7 +32,23 @@ def load_config(
 
     With a `target.file`, the fence and the aircraft's start are made to suit that recording.
     """
-    return _suited(load_as_written(source, overrides))
+    config = load_as_written(source, overrides)
+    refuse_small_pad(config)
+    return _suited(config)
+
+
+def refuse_small_pad(config: Config) -> None:
+    """For a config that is about to fly. A log of such a flight must still open.
+
+    A pad left at its default is let through, since whoever only describes an aircraft names none.
+    The landing is then declined in flight.
+    """
+    radius, stance = config.target.pad_radius, config.vehicle.stance
+    if config.mission.land and radius <= stance and "pad_radius" in config.target.model_fields_set:
+        raise InputError(
+            f"target.pad_radius is {radius:g} m, but the feet stand {stance:.3g} m from the centre "
+            f"(vehicle.foot_radius). The pad needs a radius of about {stance + _PAD_ROOM:.2f} m."
+        )
 
 
 def _suited(config: Config) -> Config:

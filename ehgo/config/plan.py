@@ -9,9 +9,6 @@ from ehgo.config.schema import Config
 from firmware_core.records import Command, Record, new
 from firmware_core.script import SCRIPT
 
-# m. There must be room to tilt, and the drop must be short. A tag is also lost from close by, and
-# a beacon's height is less sure than a camera's.
-_LEDGES = (0.085, 0.28)
 _UNDER_CEILING = 0.8  # share of the fence's height that a return climbs to
 
 
@@ -60,7 +57,8 @@ def fill_plan(plan: Record, config: Config, airborne: bool) -> None:
         touchdown_tilt=math.radians(config.limits.touchdown_tilt),
         landing_lean=math.radians(config.limits.landing_lean),
         deck_tilt=math.radians(config.limits.deck_tilt),
-        ledge=_LEDGES[config.sources.pad != "mocap"],
+        grip=config.limits.grip,
+        impact_speed=config.limits.impact_speed,
         battery_reserve=config.limits.battery_reserve,
         fence_low=(north - length / 2, east - width / 2, -height),
         fence_high=(north + length / 2, east + width / 2, 0.0 if fence.size else math.inf),

@@ -53,7 +53,7 @@ _LEAST = {
     "torque_trend": 0.0,
 }  # else 0.1
 
-_LEAN_STOOD, _SINK_STOOD, _USUAL_SINK = 0.72, 0.53, 0.44  # 1/rad, m/s per rad, and m/s
+_SINK_STOOD, _USUAL_SINK = 0.53, 0.44  # m/s per rad, and m/s
 _USUAL_LAG = 0.14  # s from thrust asked for to thrust had, margin included, in a 2 kg aircraft
 _USUAL_NOISE = 0.0005  # m
 _USUAL_AGILITY = 1460.0  # rad/s^3
@@ -96,13 +96,10 @@ def designed_gains(
 
 
 def gear_limits(vehicle: Vehicle) -> dict[str, float]:
-    """The wind's lean (deg) and the descent (m/s) that the landing gear can take without tipping.
-
-    The energy that it takes to tip grows with the square of the angle at which it would balance.
-    """
+    """The descent (m/s) that suits the landing gear. The core judges the wind's lean in flight."""
     tipping = math.atan2(vehicle.stance, vehicle.leg_height)
     return {
-        "landing_lean": round(min(math.degrees(_LEAN_STOOD * tipping**2), 90.0), 1),
+        "landing_lean": 90.0,
         "descent_speed": round(min(max(_SINK_STOOD * tipping, 0.3), _USUAL_SINK), 2),
     }
 

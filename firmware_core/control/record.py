@@ -34,6 +34,8 @@ COMMAND = layout(
     vector("torque_feedback"),  # N m, the smoothed part of the torque
     vector("trim"),  # rad/s^2, the angular disturbance when last in free flight
     "easing_time",  # s left in which the thrust changes slowly, after taking over in the air
+    vector("asked"),  # the reference's lean (m/s^2, north and east) and sink (m/s)
+    vector("flown"),  # the aircraft's own
     "holding_time",  # s in the phase HOLD
     ("paper", PAPER),
 )

@@ -6,6 +6,7 @@ from firmware_core.control.allocation import allocate
 from firmware_core.control.law import MAX_TILT_RATE, default_law, rates_toward, rotational_law
 from firmware_core.control.paper import paper_law
 from firmware_core.control.record import Drive
+from firmware_core.guidance.pursuit import lean_of
 from firmware_core.jit import kernel
 from firmware_core.mission.phases import is_flying
 from firmware_core.records import DT, GRAVITY, MAX_ROTORS, Phase, Record
@@ -50,6 +51,9 @@ def update_command(params: Record, estimate: Record, reference: Record, command:
         store(command.torque_feedback, ZERO)
     command.drive = Drive.GROUNDED.value if reference.grounded else Drive.FLYING.value
     command.holding_time = command.holding_time + DT if reference.phase == Phase.HOLD else 0.0
+    flown = lean_of(estimate.turning)
+    store(command.asked, (reference.lean[0, 0], reference.lean[0, 1], reference.path[1, 2]))
+    store(command.flown, (flown[0], flown[1], estimate.motion.chain.x[1, 2]))
     thrust, torque, rates = _demand(params, estimate, reference, command)
     if command.easing_time > 0.0 and not reference.grounded:
         most = _EASING_RATE * DT * params.airframe.mass * GRAVITY
@@ -79,8 +83,11 @@ def _demand(
     if params.paper_law and seeing and not reference.grounded:
         return paper_law(params, estimate, reference, command.paper)
     command.paper.started = False
+    if reference.grounded and not estimate.support.lifted:
+        return most, ZERO, ZERO
     if reference.grounded:
-        return most, (_steadying(params, estimate) if estimate.support.lifted else ZERO), ZERO
+        # An autopilot that fought the rocking would add thrust, and cost the feet their grip.
+        return most, _steadying(params, estimate), row(estimate.turning.chain.x, 1)
     thrust, torque, rates = default_law(params, estimate, reference, command)
     if params.plan.excitation > 0.0:
         shake, rock = _excitation(command.holding_time)

@@ -13,8 +13,10 @@ from firmware_core.vectors import (
     Quat,
     Vec,
     add_scaled,
+    blend,
     clamp,
     dot,
+    limit,
     row,
     scale,
     store_row,
@@ -25,6 +27,7 @@ BIAS = 4  # its row
 TREND_LIFE = 0.07  # s without samples after which a trend is no longer extrapolated
 MOVING = 1e7  # spread of an unknown speed: a few m/s, over a millimetre's noise, squared
 _NOISE_MEMORY = 0.3  # s
+_SLOW, _SLOW_GAIN = 0.3, 11.0  # share a tick of two lags, and by how much they quieten white noise
 _OUTLIER = 3.0  # standard deviations, beyond which a sample counts for less
 
 
@@ -98,7 +101,12 @@ def propagate(chain: Record, drive: Gain) -> None:
     slower camera, it is the right one for the time that passed. Driving row n alone with
     `(bandwidth ** (n + 1) * DT) ** 2` gives Butterworth poles at that bandwidth.
     """
-    spread = chain.spread
+    grow(chain.spread, drive)
+
+
+@kernel
+def grow(spread: Record, drive: Gain) -> None:
+    """`propagate`, for a covariance that is kept apart from its chain."""
     shift_columns(spread, DT)
     for line in range(5):
         before = (spread[line, 0], spread[line, 1], spread[line, 2], spread[line, 3])
@@ -130,17 +138,20 @@ def aid(
     power = dot(innovation, innovation) / 3.0
     if not sensor.started:
         sensor.started, sensor.noise = True, 100.0 * floor * floor
+        sensor.slow_noise = sensor.noise
     usual = max(sensor.noise, floor * floor)
     sensor.noise += DT / _NOISE_MEMORY * (min(power, _OUTLIER**2 * usual) - sensor.noise)
-    sensor.gap = 0.0
-    fuse(
-        chain,
-        order,
-        1.0 * (order == 2),
-        innovation,
-        max(usual, power / _OUTLIER) / (unit * unit),
-        age,
+    # Vibration is mostly too fast to add up to anything, so only its slow part is held against it.
+    store_row(
+        sensor.slow, 0, blend(row(sensor.slow, 0), limit(innovation, 5.0 * usual**0.5), _SLOW)
     )
+    store_row(sensor.slow, 1, blend(row(sensor.slow, 1), row(sensor.slow, 0), _SLOW))
+    slow = _SLOW_GAIN * dot(row(sensor.slow, 1), row(sensor.slow, 1)) / 3.0
+    sensor.slow_noise += DT / (3.0 * _NOISE_MEMORY) * (slow - sensor.slow_noise)
+    variance = clamp(sensor.slow_noise, max(floor * floor, (1.0 - sensor.discount) * usual), usual)
+    variance *= max(power / (_OUTLIER * usual), 1.0)
+    sensor.gap = 0.0
+    fuse(chain, order, 1.0 * (order == 2), innovation, variance / (unit * unit), age)
 
 
 @kernel
@@ -148,7 +159,20 @@ def fuse(
     chain: Record, order: int, biased: float, innovation: Vec, variance: float, age: float
 ) -> float:
     """Take in a sample of row `order` plus `biased` times the bias. See `measure`."""
-    spread = chain.spread
+    return fuse_with(chain, chain.spread, order, biased, innovation, variance, age)
+
+
+@kernel
+def fuse_with(
+    chain: Record,
+    spread: Record,
+    order: int,
+    biased: float,
+    innovation: Vec,
+    variance: float,
+    age: float,
+) -> float:
+    """`fuse`, for axes with a covariance of their own. The innovation is zero on the others."""
     seen = (
         spread[order, 0] + biased * spread[BIAS, 0],
         spread[order, 1] + biased * spread[BIAS, 1],

@@ -28,8 +28,9 @@ UNSEEN = 0.355  # s without a body's samples after which it is no longer followe
 LASTING = 0.15  # s for which a jump must persist to be believed
 _SHORT_SILENCE = 0.055  # s; the slowest camera (20 Hz) is never silent for longer
 _QUORUM = 4  # samples that must agree before a new estimate may refuse one
+_WITNESSES = 3  # and that must agree against an old one
 _LEAST_JITTER = 1e-7  # m or rad; less is floating-point rounding
-_TOP_SPEED = 20.0  # m/s that a body may have when first seen
+TOP_SPEED = 20.0  # m/s that a body may have when first seen
 _STEADY = 0.2  # m/s; a jump that drifts less was the cameras', not the estimate's
 _DOUBTED_ACCELERATION = 3.0  # m/s^2 kept of an estimate that has run away
 _DRIFT = 20.0  # gate widths per second by which innovations may move between samples
@@ -98,18 +99,18 @@ def judge(gate: Record, innovation: Vec, width: float, memory: float) -> int:
 
     slack = width * (1.0 + _DRIFT * min(silence, _SHORT_SILENCE)) * (1.0 + 10.0 * gate.gap)
     if not gate.doubting or norm(sub(innovation, vec(gate.suspect))) > slack:
-        gate.doubt = 0.0
+        gate.doubt, gate.doubted = 0.0, 0
         gate.jumped = gate.gap <= _SHORT_SILENCE
         store(gate.first_suspect, innovation)
-    gate.doubting = True
+    gate.doubting, gate.doubted = True, gate.doubted + 1
     store(gate.suspect, innovation)
-    if not gate.jumped and gate.doubt > 1.5 * DT:
+    if not gate.jumped and gate.doubted >= _WITNESSES:
         # After a gap the prediction is the likelier to be wrong: three samples settle it.
         if gate.gap > memory:
             return _pass(gate, RESTART)
         if norm(innovation) <= width + gate.gap * (0.5 + 5.0 * gate.gap):
             return _pass(gate, ACCEPT)
-    if gate.doubt >= LASTING:
+    if gate.doubt >= LASTING and gate.doubted >= _WITNESSES:
         return _pass(gate, MOVE)
     gate.rejected += 1
     return REJECT
@@ -125,11 +126,10 @@ def screen_position(
         gate.rejected += 1
         return REJECT, ZERO
     innovation = sub(sample, recall(body.chain, lateness(params, age))[0])
-    width = params.position_gate + (_TOP_SPEED * min(gate.gap, 0.1) if gate.agreed == 1 else 0.0)
+    width = params.position_gate + (TOP_SPEED * min(gate.gap, 0.1) if gate.agreed == 1 else 0.0)
     verdict = judge(gate, innovation, width, memory)
     if verdict == MOVE:
-        # The doubted samples drew away from the estimate at its error in speed.
-        drift = scale(sub(vec(gate.suspect), vec(gate.first_suspect)), 1.0 / max(gate.doubt, DT))
+        drift = drift_of_doubted(gate)
         store_row(x, 0, add(row(x, 0), innovation))
         store_row(x, 1, add(row(x, 1), drift))
         if norm(drift) < _STEADY:
@@ -138,6 +138,12 @@ def screen_position(
             store_row(x, 2, saturate(row(x, 2), _DOUBTED_ACCELERATION))
             store_row(x, 3, ZERO)
     return verdict, innovation
+
+
+@kernel
+def drift_of_doubted(gate: Record) -> Vec:
+    """The estimate's error in speed (m/s): the rate at which the doubted samples drew away."""
+    return scale(sub(vec(gate.suspect), vec(gate.first_suspect)), 1.0 / max(gate.doubt, DT))
 
 
 @kernel

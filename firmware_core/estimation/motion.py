@@ -5,6 +5,8 @@ shows a gust at once; a shaking one counts for little, and the model carries a c
 """
 
 from firmware_core.estimation import gate as gates
+from firmware_core.estimation.air import drag_slope, feel_air, forget_air
+from firmware_core.estimation.air import roughness as roughness
 from firmware_core.estimation.chain import (
     BIAS,
     MOVING,
@@ -29,8 +31,6 @@ from firmware_core.vectors import (
     add_scaled,
     blend,
     clamp,
-    dot,
-    horizontal,
     norm,
     rotate,
     row,
@@ -44,7 +44,9 @@ from firmware_core.vectors import (
 )
 
 _NOISE = 0.001  # m that a position is taken to be good to: the unit of the chain's spread
-_ESTIMATOR_NOISE = 0.03  # m, the same for an autopilot's estimate, which vibration shakes
+_ESTIMATOR_NOISE = 0.007  # m, the same for an autopilot's estimate, which vibration shakes
+_LAG_DOUBT = 0.5  # share of a tick's change in thrust that may not have happened
+_FAST_VIBRATION = 0.95  # share of its variance, at most
 _ACCEL_FLOOR = 0.15  # m/s^2
 _ACCEL_RANGE = 16.0 * GRAVITY
 _BIAS_WANDER = 0.01  # m/s^2 a tick; mostly gravity, seen through an attitude that wanders
@@ -52,17 +54,9 @@ _MOST_BIAS, _MOST_DISTURBANCE, _MOST_TREND = 3.0, 3.0 * GRAVITY, 200.0  # m/s^2,
 _BLIND, _BIAS_MEMORY = 0.4, 4.0  # s
 _MEMORY = 2.5  # s without samples after which the estimate is worth nothing
 _FAST = 10.0  # times the usual spread of an unknown speed, so that a noisy estimate can find it
-_STRONG_WIND = 4.5  # m/s^2 of horizontal disturbance: about 8 m/s of airspeed
-_WIND_MEMORY = 1.0  # s
 _THRUST_MEMORY = 2.5  # s over which the thrust's gain is learnt
 _THRUST_GAINS = (0.55, 1.6)
 _THRUST_LESSON = 3.0  # m/s^2 of vertical disturbance that it learns from, at most
-
-
-@kernel
-def roughness(motion: Record) -> float:
-    """The mean wind's push, squared: 1 in a strong wind. Gusts grow with it."""
-    return dot(vec(motion.wind_push), vec(motion.wind_push)) / _STRONG_WIND**2
 
 
 @kernel
@@ -70,11 +64,15 @@ def predict_flight(params: Record, motion: Record, thrust: float, down: Vec, pac
     """`thrust` (N, as modelled) and `down` (the body's axis, NED) are means over the tick."""
     x, gains = motion.chain.x, params.gains
     acceleration = thrust_acceleration(params.airframe, motion.thrust_gain * thrust, down)
+    # Rotors never lag quite as modelled, so a change of thrust is a source of disturbance.
+    change = acceleration[2] - motion.chain.history[motion.chain.newest, 2]
+    felt = params.sources.outdoors and motion.accel.gap < TREND_LIFE
+    motion.chain.spread[2, 2] += felt * (_LAG_DOUBT * change / _NOISE) ** 2
     predict(motion.chain, acceleration)
-    store_row(x, 2, add_scaled(row(x, 2), add(acceleration, row(x, 2)), -gains.drag * DT))
-    motion.wind_time = min(motion.wind_time + 0.3 * DT, _WIND_MEMORY)  # short just after lift-off
-    share = DT / (DT + motion.wind_time)
-    store(motion.wind_push, blend(vec(motion.wind_push), horizontal(row(x, 2)), share))
+    store_row(
+        x, 2, add_scaled(row(x, 2), add(acceleration, row(x, 2)), -drag_slope(params, motion) * DT)
+    )
+    feel_air(params, motion)
     pace *= max(pace, 1.0)  # the height loop has more margin to spend than the others
     quick, surprise = pace * gains.lift_observer, x[2, 2] + gains.drag * x[1, 2] - motion.lift[0]
     motion.lift[0] += DT * (motion.lift[1] + quick * surprise)
@@ -95,9 +93,9 @@ def predict_standing(params: Record, motion: Record, thrust: float, down: Vec) -
     x = motion.chain.x
     rising = min(thrust_acceleration(params.airframe, motion.thrust_gain * thrust, down)[2], 0.0)
     weight = max(x[2, 2], 0.0) if rising < 0.0 else 0.0
-    store(motion.wind_push, ZERO)
+    forget_air(motion)
     forget_surface(motion, weight)
-    motion.accel.started, motion.wind_time = False, 0.0
+    motion.accel.started = False
     predict(motion.chain, (0.0, 0.0, rising))
 
 
@@ -157,6 +155,8 @@ def correct_force(params: Record, motion: Record, attitude: Quat, felt: Vec, age
     disturbance = rotate(attitude, add(felt, (0.0, 0.0, thrust)))
     innovation = sub(disturbance, add(row(chain.x, 2), row(chain.x, BIAS)))
     motion.shock = -innovation[2]
+    # Cameras show a gust nearly as soon, and more quietly. An autopilot's estimate does not.
+    motion.accel.discount = _FAST_VIBRATION * params.sources.outdoors
     aid(chain, motion.accel, 2, innovation, _ACCEL_FLOOR, _NOISE, late)
     _bound(chain.x)
 

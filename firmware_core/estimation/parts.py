@@ -26,6 +26,7 @@ GATE = layout(
     "tracked",  # s since the observer (re)started
     count("agreed"),  # samples since then, up to a few
     count("rejected"),
+    count("doubted"),  # samples in a row that were, and that agree with each other
     flag("started"),
     flag("doubting"),
     flag("jumped"),
@@ -35,6 +36,9 @@ GATE = layout(
 # An inertial sensor that helps a chain, as far as its vibration allows.
 AID = layout(
     "noise",  # learnt variance of its innovations, on each axis
+    "slow_noise",  # that of white noise with the same power at low frequencies
+    "discount",  # the most of `noise` that may be let off for being fast
+    vector("slow", 2, 3),  # the innovation, smoothed once and twice
     "gap",  # s since its last usable sample
     flag("started"),
 )
@@ -68,6 +72,14 @@ FAILURE = layout(
     flag("stepped"),  # that step may yet be undone
 )
 
+AIR = layout(
+    "time",  # s in flight
+    "gust",  # (m/s^2)^2, the horizontal disturbance's variance about its average, on each axis
+    "drag",  # 1/s: by how much it grows with the airspeed, beyond what the tuning says
+    vector("means", 2, 3),  # of the velocity and of that disturbance, over a longer time
+    vector("moments", 2),  # the velocity's variance, and its covariance with the disturbance
+)
+
 BARO = layout(
     "datum",  # m, the z at which it would read zero
     "gap",  # s since it was read
@@ -81,7 +93,7 @@ MOTION = layout(
     ("baro", BARO),
     vector("lift", 2),  # m/s^2, the vertical disturbance less drag, smoothed; and its rate
     vector("wind_push"),  # m/s^2, slow average of the horizontal disturbance
-    "wind_time",  # s that the average spans
+    ("air", AIR),
     vector("mean_bias"),  # m/s^2
     "thrust_gain",  # learnt: true over believed thrust per unit mass
     "shock",  # m/s^2 upward that the accelerometer felt this tick, beyond the estimate
@@ -92,9 +104,9 @@ MOTION = layout(
 SWAY = layout(
     "scale",  # of the gains: 1 as designed
     count("back_offs"),
-    vector("angles"),  # rad, roll and pitch with their slow part taken out
-    "mean_sink",  # m/s
-    # For roll, pitch and height:
+    vector("means", 2, 3),  # the slow parts of the reference's lean and sink, and of their errors
+    vector("activity"),  # the mean squares of the rest of the first
+    # For north, east and height:
     vector("side"),  # +1 or -1, where the last swing ended
     vector("peaks", 2, 3),  # of this swing and the one before
     vector("spans", 2, 3),  # s, likewise
@@ -108,10 +120,10 @@ SWAY = layout(
 TOUCH = layout(
     "free_air",  # m/s^2, the vertical disturbance with nothing underneath
     "push",  # m/s^2 upward, beyond that
-    "felt",  # m/s^2, the same by the accelerometer alone, which is quicker
-    "impulse",  # m/s upward in the last few ticks, by the accelerometer
+    "impulse",  # m/s by which something other than the air has lately stopped it
+    "noise",  # m/s, the deviation of that which vibration gives
     "shaking",  # (m/s^2)^2, the vertical vibration
-    flag("struck"),  # the impulse is more than vibration explains
+    "slowed",  # m/s^2, the modelled vertical acceleration as slower rotors would give it
+    "sink",  # m/s, the estimate's on the last tick
     vector("twist"),  # rad/s in the last few ticks, that the model did not foresee
-    flag("knocked"),  # that is more than the air could do
 )

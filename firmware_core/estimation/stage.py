@@ -67,10 +67,8 @@ def update_estimate(params: Record, inputs: Record, last: Record, estimate: Reco
         support.home[0], support.home[1], _ = row(estimate.motion.chain.x, 0)
     feel_support(estimate.touch, estimate.motion, last.drive != Drive.GROUNDED)
     if last.drive == Drive.FLYING and params.plan.excitation == 0.0 and not params.paper_law:
-        own = estimate.motion
-        watch_sway(
-            params, estimate.sway, estimate.turning, own.chain.x[1, 2], motion.roughness(own)
-        )
+        roughness = motion.roughness(estimate.motion)
+        watch_sway(params, estimate.sway, estimate.turning, last, roughness)
 
 
 @shared_kernel

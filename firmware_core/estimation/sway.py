@@ -1,20 +1,21 @@
 """How far the design's gains can be trusted: `sway.scale`, by which they are multiplied.
 
-A manoeuvre or a gust swings the aircraft once or twice. A loop that has lost its margin swings it
-again and again, at one pace and no less each time. Each such run lowers the gains for good.
+Waves and gusts swing the reference, and the aircraft with it. A loop that has lost its margin
+swings the aircraft about its reference, again and again, at one pace and no less each time. Each
+such run lowers the gains for good.
 """
+
+import math
 
 from firmware_core.jit import kernel
 from firmware_core.layout import DT, Record
 from firmware_core.vectors import (
     ZERO,
-    add_scaled,
     blend,
     clamp,
     horizontal,
     norm,
     row,
-    scale,
     store,
     store_row,
     sub,
@@ -24,8 +25,8 @@ from firmware_core.vectors import (
 _BACK_OFF = 0.8  # share of the gains kept each time
 _MOST_EARNED = 0.3  # share by which they may rise
 _MOST_BACK_OFFS = 4
-_TILT, _BOB = 0.035, 0.15  # rad and m/s that a swing must reach each way, in calm air
-_RATE_WEIGHT = 0.04  # s; a fast wobble counts even if it tilts little
+_LEAST_SWINGS = (0.3, 0.3, 0.15)  # m/s^2 of lean and m/s of sink, each way, in calm air
+_ACTIVITY_TIME = 5.0  # s
 _FORGETTING = 1.5  # rad/s; slower motion is the mission's
 _LONGEST_SWING = 1.0  # s, half a period
 _ALIKE = 0.7  # least ratio of two swings' lengths, and of a peak to the one before
@@ -38,16 +39,18 @@ _LABOUR = (2.5, 4.5)  # s of that at which the gains begin to rise, and are high
 
 @kernel
 def watch_sway(
-    params: Record, sway: Record, turning: Record, sink: float, roughness: float
+    params: Record, sway: Record, turning: Record, command: Record, roughness: float
 ) -> None:
-    """Call each tick of free flight. `sink` (m/s) is the aircraft's own."""
-    rates = horizontal(row(turning.chain.x, 1))
-    store(sway.angles, add_scaled(scale(vec(sway.angles), 1.0 - _FORGETTING * DT), rates, DT))
-    sway.mean_sink += _FORGETTING * DT * (sink - sway.mean_sink)
-    roll, pitch, _ = add_scaled(vec(sway.angles), rates, _RATE_WEIGHT)
-    swings = (roll / _TILT, pitch / _TILT, (sink - sway.mean_sink) / _BOB)
+    """Call each tick of free flight, with the last command."""
+    asked, error = vec(command.asked), sub(vec(command.flown), vec(command.asked))
+    store_row(sway.means, 0, blend(row(sway.means, 0), asked, _FORGETTING * DT))
+    store_row(sway.means, 1, blend(row(sway.means, 1), error, _FORGETTING * DT))
+    asked, error = sub(asked, row(sway.means, 0)), sub(error, row(sway.means, 1))
     for axis in range(3):
-        if _ends_a_run(sway, axis, swings[axis] / (1.0 + 2.0 * min(roughness, 1.5))):
+        sway.activity[axis] += DT / _ACTIVITY_TIME * (asked[axis] ** 2 - sway.activity[axis])
+        least = _LEAST_SWINGS[axis] * (1.0 + 2.0 * min(roughness, 1.5))
+        least += math.sqrt(sway.activity[axis])
+        if _ends_a_run(sway, axis, error[axis] / least):
             steps = 2 if sway.peaks[1, axis] > _VIOLENT else 1
             sway.back_offs = min(sway.back_offs + steps, _MOST_BACK_OFFS)
             store(sway.swings, ZERO)

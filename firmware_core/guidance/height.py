@@ -1,29 +1,27 @@
 """The vertical part of the path. z points down, so a positive speed sinks."""
 
+from firmware_core.estimation.air import roughness
 from firmware_core.estimation.barometer import ground_uncertainty
-from firmware_core.estimation.motion import roughness
 from firmware_core.guidance.pursuit import COARSE_PACE, closing
 from firmware_core.jit import kernel
-from firmware_core.mission.landing.certainty import DEVIATIONS
-from firmware_core.mission.landing.clearance import clearance, sink_rate, wind_tilt
-from firmware_core.mission.landing.drop import ARREST
+from firmware_core.layout import DT
+from firmware_core.mission.landing.clearance import deck_height, sink_rate
+from firmware_core.mission.landing.plan import ARREST, DEVIATIONS, DROP
 from firmware_core.mission.phases import follows_target
 from firmware_core.records import Phase, Record
 from firmware_core.vectors import clamp, horizontal, norm, row, sub
 
 _CLIMB_SPEED, _DIVE_SPEED = 1.0, 1.6  # m/s: toward the goal, and with a goal that falls
 _FLOOR_SPEED, _BLIND_SPEED = 0.4, 0.5  # m/s
-_FLARE_SPEED = 0.22  # m/s more during a flare, which gives ground for as long as it lasts
-_GUST_SPEED = 0.12  # m/s more in a strong wind
 _GENTLE = 2.0  # m/s^2
 _PAPER_SHARE = 0.3  # of that for the paper's law, whose observer takes any step for a disturbance
-_DROP = 1.3  # times that, to leave the ledge
 _HEIGHT_PACE, _SPEED_PACE = 3.5, 16.0  # 1/s
+_FORGIVING = 10.0  # 1/s
+_HALVING_HEAVE = 0.05  # m of doubt in the deck's height at which it is followed half as keenly
 _REACH = 0.15  # m by which the path may lead the aircraft
 _ASIDE = 0.3  # m from its spot within which a floor landing sinks
 _ESCAPE_SPEED = 0.2  # m/s
-_FLARING = 0.08  # rad of tilt to be shed that make a flare
-_TOO_LOW, _FAR_TOO_LOW, _SOON = 0.53, 0.35, 0.11  # shares of the ledge's height, and s ahead
+_TOO_LOW, _FAR_TOO_LOW, _SOON = 0.53, 0.35, 0.11  # shares of the decision height, and s ahead
 
 
 @kernel
@@ -32,6 +30,9 @@ def steer_height(params: Record, estimate: Record, mission: Record, reference: R
     path, goal, z = reference.path, reference.goal, estimate.motion.chain.x[0, 2]
     # Unseen, the estimate's speed drifts less than its height does.
     reach = 0.0 if mission.phase == Phase.BLIND_DESCENT else _REACH
+    if mission.phase == Phase.DESCEND or mission.phase == Phase.GO_AROUND:
+        # Near the deck the speed matters most, so height that is lost is not made up in haste.
+        path[0, 2] += _FORGIVING * DT * (z - path[0, 2])
     path[0, 2] = clamp(path[0, 2], z - reach, z + reach)
     # A tilted aircraft that changes its lift is pushed sideways too.
     gentle = _GENTLE / (1.0 + min(roughness(estimate.motion), 2.0))
@@ -44,8 +45,10 @@ def steer_height(params: Record, estimate: Record, mission: Record, reference: R
     braking = strongest if params.paper_law else max(strongest, _GENTLE)
     if follows_target(mission.phase) and not (mission.on_trajectory or mission.landing.dropping):
         # Braking harder than the clearance needs would only upset the other axes.
-        soon = clearance(params, estimate) - _SOON * max(sink_rate(estimate), 0.0)
-        urgency = clamp((_TOO_LOW - soon / params.plan.ledge) / (_TOO_LOW - _FAR_TOO_LOW), 0.0, 1.0)
+        soon = deck_height(params, estimate) - _SOON * max(sink_rate(estimate), 0.0)
+        urgency = clamp(
+            (_TOO_LOW - soon / mission.landing.height) / (_TOO_LOW - _FAR_TOO_LOW), 0.0, 1.0
+        )
         braking += urgency * (ARREST - braking)
         wanted -= urgency * _ESCAPE_SPEED
     pace = _SPEED_PACE * (COARSE_PACE if params.sources.fused else 1.0)
@@ -59,13 +62,9 @@ def _wanted_sink(
 ) -> tuple[float, float]:
     """This phase's speed (m/s) relative to its goal, and the acceleration (m/s^2) to reach it."""
     speed, path = params.plan.descent_speed, reference.path
-    if mission.landing.dropping and params.sources.fused:
-        # Gusts and a shaky estimate would stall a slow drop, with the wind carrying it off.
-        speed += _GUST_SPEED * min(roughness(estimate.motion), 1.0)
-    if mission.landing.committed and wind_tilt(estimate) > params.plan.touchdown_tilt + _FLARING:
-        return speed + _FLARE_SPEED, 1.5 * _GENTLE
     if mission.landing.dropping:
-        return speed, _DROP * gentle
+        high = deck_height(params, estimate) > 2.0 * mission.landing.height
+        return max(mission.landing.speed, speed * high), (gentle if params.paper_law else DROP)
     if mission.phase == Phase.BLIND_DESCENT:
         return _BLIND_SPEED * (1.0 + 0.1 * mission.overdue) * (not mission.dodging), gentle
     aside = norm(horizontal(sub(row(reference.goal, 0), row(path, 0))))
@@ -74,5 +73,8 @@ def _wanted_sink(
         height = estimate.support.home[2] - path[0, 2] - doubt
         return clamp(0.6 * height, _FLOOR_SPEED, _CLIMB_SPEED), _GENTLE
     gap = (0.0, 0.0, reference.goal[0, 2] - path[0, 2])
+    # Chasing a deck that is seen late only adds to the difference in speed.
+    doubt = min(mission.landing.heave / _HALVING_HEAVE, 2.0) * follows_target(mission.phase)
+    pace = _HEIGHT_PACE / (1.0 + doubt)
     fastest = speed if mission.phase == Phase.DESCEND else _CLIMB_SPEED
-    return clamp(closing(gap, _HEIGHT_PACE, 0.7 * gentle)[2], -_CLIMB_SPEED, fastest), gentle
+    return clamp(closing(gap, pace, 0.7 * gentle)[2], -_CLIMB_SPEED, fastest), gentle

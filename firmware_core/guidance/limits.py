@@ -6,9 +6,9 @@ from firmware_core.estimation.chain import TREND_LIFE
 from firmware_core.jit import kernel
 from firmware_core.mission.fence import is_inside, stopping_point
 from firmware_core.mission.landing.clearance import deck_height, wind_tilt
-from firmware_core.mission.landing.drop import flare_tilt
+from firmware_core.mission.landing.plan import SPARE_TILT, tilt_allowed
 from firmware_core.mission.transitions import BLIND_FADE_TIME, SPOOL_TIME
-from firmware_core.records import DT, Phase, Record
+from firmware_core.records import DT, GRAVITY, Phase, Record
 from firmware_core.vectors import clamp, horizontal, norm, row, vec
 
 NO_THRUST_LIMIT = 100.0
@@ -24,7 +24,8 @@ _COARSE_HURRY = 0.6  # share of that for a beacon or a tag, whose noise would us
 _SPEED_SMOOTHING = 5.0  # 1/s
 _HASTE_MEMORY = 8.0  # s
 _BLIND_TILT = math.radians(12.0)
-_FOOT_ROOM, _TILT_ROOM = 0.03, 0.08  # m kept under the feet; rad allowed beyond the wind's tilt
+_FOOT_ROOM = 0.03  # m kept under the feet
+_UNSURE_TILT = 2.0  # rad more for each metre of doubt in the height, which that cannot then tell
 
 
 @kernel
@@ -88,9 +89,11 @@ def _tilt_limit(params: Record, estimate: Record, mission: Record) -> float:
     if mission.phase == Phase.TAKEOFF or mission.phase == Phase.FLOOR_LANDING:
         room = 0.25 * (estimate.support.home[2] - estimate.motion.chain.x[0, 2])
     elif mission.phase == Phase.GO_AROUND or mission.phase == Phase.DESCEND:
-        room = deck_height(params, estimate) - _FOOT_ROOM - estimate.pad.height_uncertainty
-        least = min(wind_tilt(estimate) + _TILT_ROOM, least)
-        most = min(most, flare_tilt(params, estimate)) if mission.landing.dropping else most
+        height, landing = deck_height(params, estimate), mission.landing
+        room = height - _FOOT_ROOM - landing.heave
+        least = wind_tilt(estimate) + SPARE_TILT + _UNSURE_TILT * landing.heave
+        least += norm(row(landing.offset, 2)) / GRAVITY
+        most = min(most, tilt_allowed(params, landing, height))
     else:
         return float(most)
     if room >= params.airframe.foot_radius:

@@ -10,12 +10,14 @@ import math
 
 from firmware_core.guidance.limits import hurry, spare_lean
 from firmware_core.jit import kernel
+from firmware_core.model import rotor_lag
 from firmware_core.records import DT, GRAVITY, Phase, Record
 from firmware_core.vectors import (
     ZERO,
     Vec,
     add,
     add_scaled,
+    blend,
     body_down,
     clamp,
     dot,
@@ -25,13 +27,14 @@ from firmware_core.vectors import (
     quat,
     row,
     scale,
+    store,
     store_row,
     sub,
     vec,
 )
 
 _FOLLOWING_PACE = 0.5  # of the landing's, at the approach height behind a slow vehicle
-COARSE_PACE = 0.55  # of the usual, behind a pad that a beacon or a tag shows less sharply
+COARSE_PACE = 0.45  # of the usual, behind a pad that a beacon or a tag shows less sharply
 _HURRIED = 0.2  # see limits.hurry
 _LEAST_BRAKING = 0.5  # m/s^2 that it counts on
 _CATCHING_UP = 1.85  # m/s^2 with which it may always change speed
@@ -73,9 +76,15 @@ def pursue(params: Record, estimate: Record, mission: Record, reference: Record)
         # The more it leans, the more lean a given turn buys.
         vigour = 1.0 + dot(row(lean, 0), row(lean, 0)) / GRAVITY**2 + hurry(mission, reference)
         gain, most_jerk = params.gains.pursuit, vigour * params.gains.pursuit_jerk
-        jerk = _wanted_jerk(params, estimate, mission, reference, most_jerk)
-        change = add_scaled(scale(sub(jerk, row(lean, 1)), gain[3]), row(lean, 2), -gain[4])
-        command = add_scaled(change, row(lean, 3), 1.0 - gain[5])
+        # The flare is known beforehand, so the feedback acts only on departures from it.
+        flare, lag = mission.landing.offset, rotor_lag(params.airframe)
+        planned = add_scaled(row(flare, 4), row(flare, 5), lag)
+        jerk = add(_wanted_jerk(params, estimate, mission, reference, most_jerk), row(flare, 3))
+        change = scale(sub(jerk, row(lean, 1)), gain[3])
+        change = add_scaled(change, sub(row(lean, 2), row(flare, 4)), -gain[4])
+        departure = sub(row(lean, 3), vec(reference.planned))
+        command = add(add_scaled(change, departure, 1.0 - gain[5]), planned)
+        store(reference.planned, planned)
         store_row(lean, 3, limit(command, vigour * _MOST_SNAP))
     for order in range(2):
         for axis in range(2):
@@ -103,22 +112,37 @@ def _wanted_jerk(
     params: Record, estimate: Record, mission: Record, reference: Record, most_jerk: float
 ) -> Vec:
     """Position, velocity and lean loops, nested so that each asks what the next can give."""
-    gain, lean = params.gains.pursuit, row(reference.lean, 0)
+    gain, flare = params.gains.pursuit, row(mission.landing.offset, 2)
+    lean = sub(row(reference.lean, 0), flare)
     spare = spare_lean(params, estimate, mission, reference)
-    overshoot = clamp(norm(lean_of(estimate.turning)) - norm(lean), 0.0, spare)
+    overshoot = clamp(norm(lean_of(estimate.turning)) - norm(row(reference.lean, 0)), 0.0, spare)
     most = norm(vec(estimate.motion.wind_push)) + spare - _OVERSHOOT_SHARE * overshoot
-    most = min(most, GRAVITY * math.tan(reference.tilt_limit))
+    flared = max(norm(lean) - norm(row(reference.lean, 0)), 0.0)
+    most = min(most, GRAVITY * math.tan(reference.tilt_limit) + flared)
     catching_up = _catch_up(params, estimate, mission, reference, most, most_jerk)
     steady, trend = _keep_up(params, estimate.motion, mission, reference)
 
     ahead = gain[3] / gain[2]  # s by which the lean trails what is asked of it
     wanted = add(steady, limit(catching_up, max(spare, _CATCHING_UP)))
+    share = _still_useful(params, mission.landing)
+    wanted = blend(scale(horizontal(row(estimate.motion.chain.x, 2)), -1.0), wanted, share)
+    trend = scale(trend, share)
     wanted = limit(add_scaled(wanted, limit(trend, _TREND_SHARE * most_jerk), ahead), most)
     jerk = limit(scale(sub(wanted, lean), 1.0 / ahead), most_jerk)
     # Near its limit the lean must ease off sooner, or it would overshoot.
     outward = scale(lean, 1.0 / max(norm(lean), 1e-9))
     excess = dot(jerk, outward) - (most - norm(lean)) / (_EASING * ahead)
     return limit(add_scaled(jerk, outward, -max(excess, 0.0)), most_jerk)
+
+
+@kernel
+def _still_useful(params: Record, landing: Record) -> float:
+    """The share of a correction to make. Just before contact, a lean only swings the feet away."""
+    if not landing.dropping:
+        return 1.0
+    swing = 2.0 * math.sqrt(params.airframe.leg_height / GRAVITY) + DT
+    left = abs(landing.time_left) + 2.0 * landing.heave / landing.speed
+    return float(min((left / swing) ** 2, 1.0))
 
 
 @kernel

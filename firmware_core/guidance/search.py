@@ -2,9 +2,10 @@
 
 import math
 
+from firmware_core.estimation.barometer import ground_uncertainty
 from firmware_core.jit import kernel
 from firmware_core.layout import GRAVITY, Record
-from firmware_core.mission.landing.certainty import DEVIATIONS
+from firmware_core.mission.landing.plan import DEVIATIONS
 from firmware_core.vectors import add_scaled, clamp, row, store_row, vec
 
 _SIGHT = 0.65  # share of the tag's range, from which the camera sees the most ground
@@ -26,7 +27,7 @@ def look_for_tag(params: Record, estimate: Record, time: float, goal: Record) ->
     guess = estimate.support.home[2] - sources.search_height - climbed
     lowest = pad.chain.x[0, 2] - sight + DEVIATIONS * pad.height_uncertainty
     # Its own height may have drifted down, too low to see the tag, so it climbs now and then.
-    raised = _SCAN * estimate.motion.height_uncertainty * max(math.cos(_SCAN_PACE * time), 0.0)
+    raised = _SCAN * ground_uncertainty(estimate.motion) * max(math.cos(_SCAN_PACE * time), 0.0)
     goal[0, 2] = max(goal[0, 2], min(guess - raised, lowest))
 
     widest = _RADIUS * min(pad.uncertainty, sight)

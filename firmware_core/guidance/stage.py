@@ -2,7 +2,6 @@
 
 from firmware_core.estimation.chain import shift_columns
 from firmware_core.guidance import limits
-from firmware_core.guidance.course import watch_pad
 from firmware_core.guidance.goal import choose_goal
 from firmware_core.guidance.height import steer_height
 from firmware_core.guidance.pursuit import pursue, start_pursuit
@@ -18,7 +17,6 @@ _STALL = 0.045  # s
 @kernel
 def update_reference(params: Record, estimate: Record, mission: Record, reference: Record) -> None:
     before, reference.phase = reference.phase, mission.phase
-    watch_pad(params, estimate, reference)
     if not is_flying(mission.phase):
         return
     x, path = estimate.motion.chain.x, reference.path

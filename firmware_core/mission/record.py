@@ -18,7 +18,9 @@ PLAN = layout(
     "touchdown_tilt",  # rad
     "deck_tilt",  # rad
     "landing_lean",  # rad
-    "ledge",  # m of clearance at which a descent waits for a good moment
+    "ledge",  # unused; programs that were built against the C header may name it
+    "grip",  # friction between the feet and a deck
+    "impact_speed",  # m/s that the gear can stand
     "give_up_after",
     "return_height",
     "return_speed",

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from core.rig import during, entered, fly, phases, rerun
+from core.rig import during, fly, phases, rerun
 
 import ehgo
 from ehgo import load_config, simulate
@@ -181,7 +181,10 @@ def test_tall_gear_does_not_land_in_a_wind_that_would_blow_it_over():
     flight = fly("lab", windy)
     assert not flight.world["history"]["touched"]
     assert flight.log.outputs["reason"][-1] == Reason.TOO_WINDY
-    assert entered(fly("lab", windy | {"limits.landing_lean": 60}), "descend") < 12
+    assert (flight.score.declined, "lean of under" in flight.score.reason) == (True, True)
+    breezy = windy | {"wind.speed": 5}
+    assert fly("lab", breezy).score.outcome == "landed"
+    assert fly("lab", breezy | {"limits.landing_lean": 5}).score.declined
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e30, -1.0])

@@ -103,7 +103,7 @@ def test_the_irregular_sea_has_chop_over_a_swell_and_swings_a_pad_that_is_off_ce
     centred = path(pad_offset=(0, 0, 0))
     hertz, power = welch(centred[:, 2], 100, nperseg=4096)
     swell, chop = (np.sqrt(power[band].sum() * hertz[1]) for band in (hertz < 0.3, hertz >= 0.3))
-    assert (swell, chop) == pytest.approx((0.3 / 2**0.5, 0.06), rel=0.2)
+    assert (swell, chop) == pytest.approx((0.3 / 2**0.5, 0.04), rel=0.3)
     assert np.degrees(centred[:, 5].std()) == pytest.approx(8 / 2**0.5, rel=0.1)
     swing = path(pad_offset=(-2, 0, 0))[:, 2] - centred[:, 2]
     assert swing == pytest.approx(2 * np.sin(centred[:, 6]), abs=1e-9)

@@ -76,13 +76,23 @@ class Mission(Section):
         le=50,
     )
     funnel_slope: float = key(
-        3.0, "", "Radius gained per unit of height, up to one pad radius more.", ge=0, le=5
+        3.0,
+        "",
+        "How much further off centre a descent may be for each metre of height.",
+        ge=0,
+        le=5,
     )
     aim_radius: float = key(
-        0.018, "m", "The predicted miss it waits for before the last drop.", gt=0, le=1
+        0.018,
+        "m",
+        "The miss that it waits for before it drops. Raise it to land sooner.",
+        gt=0,
+        le=1,
     )
-    patience: float = key(20.0, "s", "Time over which that opens to `funnel_radius`.", ge=0)
-    go_around: bool = key(True, "", "Break off a descent that leaves the funnel.")
+    patience: float = key(
+        20.0, "s", "After so long it takes any moment that its gear can stand.", ge=0
+    )
+    go_around: bool = key(True, "", "Whether it may break off a descent, and try again.")
     excitation: float = key(
         0.0, "", "Shaking while holding, for `identify`; 1 is normal.", ge=0, le=2
     )
@@ -109,9 +119,15 @@ class Limits(Section):
     touchdown_tilt: float = key(20.0, "deg", "Greatest commanded tilt at contact.", ge=5, le=70)
     landing_lean: float = derived(
         "deg",
-        "It does not land while the wind makes it lean more. Unless set, what its gear can stand.",
+        "It does not land while the wind makes it lean more. Unless set, only its gear limits it.",
         ge=1,
         le=90,
+    )
+    impact_speed: float = key(
+        1.5, "m/s", "The hardest contact that the landing gear can stand.", ge=0.5, le=10
+    )
+    grip: float = key(
+        0.6, "", "The friction that it counts on between its feet and the deck.", ge=0.05, le=5
     )
     deck_tilt: float = key(
         4.0, "deg", "A deck that rolls is landed on when it is this near level.", ge=0.5, le=30

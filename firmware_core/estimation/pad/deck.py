@@ -5,14 +5,12 @@ A vehicle shows a turn in its heading before its path has bent enough to see.
 
 import math
 
-from firmware_core.estimation.pad.course import MEMORY, silence
+from firmware_core.estimation.pad.course import LEARNING_TIME, MEMORY, WAVE_DAMPING
 from firmware_core.jit import kernel
 from firmware_core.layout import DT, Record
 from firmware_core.vectors import (
-    ZERO,
     Quat,
     Vec,
-    add,
     add_scaled,
     blend,
     body_down,
@@ -37,8 +35,7 @@ _GRIP_PACE, _GRIP_TURN = 2.0, 0.3  # 1/s; and m/s^2 of turning below which littl
 _QUIET = 1.5e-4  # m of noise
 _STEEPEST = math.cos(math.radians(22.0))  # beyond it the markers are askew, not the deck
 _FASTEST_ROLL = 0.6  # rad/s
-_SWELL = 1.3  # rad/s; small boats roll with periods of 3 to 7 s
-_SWELL_MEMORY = 8.0  # s; a slope that lasts so long will not pass
+_ROLL_PACES = (0.5, 3.0)  # rad/s
 
 
 @kernel
@@ -46,11 +43,24 @@ def predict_deck(params: Record, pad: Record) -> None:
     pad.heading_gap += DT
     pad.heading = wrap_angle(pad.heading + DT * pad.turn_rate)
     store(pad.slope, add_scaled(vec(pad.slope), vec(pad.slope_rate), DT))
-    pad.watched = min(pad.watched + DT * pad.has_attitude, _SWELL_MEMORY)
-    store(pad.mean_slope, blend(vec(pad.mean_slope), vec(pad.slope), DT / (DT + pad.watched)))
-    if silence(params, pad.heading_gap) > MEMORY:
+    pad.watched = min(pad.watched + DT * pad.has_attitude, LEARNING_TIME)
+    share, rate = DT / (DT + pad.watched), vec(pad.slope_rate)
+    store(pad.mean_slope, blend(vec(pad.mean_slope), vec(pad.slope), share))
+    swing = sub(vec(pad.slope), vec(pad.mean_slope))
+    pad.rolling[0] += share * (dot(swing, swing) - pad.rolling[0])
+    pad.rolling[1] += share * (dot(rate, rate) - pad.rolling[1])
+    store(pad.slope_rate, add_scaled(rate, swing, -DT * _roll_pace(pad) ** 2))
+    if pad.heading_gap > MEMORY * (1.0 + params.sources.fused):
         pad.turn_rate = 0.0
-        store(pad.slope_rate, ZERO)
+        store(pad.slope_rate, scale(vec(pad.slope_rate), 1.0 - 2.0 * DT))
+
+
+@kernel
+def _roll_pace(pad: Record) -> float:
+    """In rad/s."""
+    return clamp(
+        math.sqrt(pad.rolling[1] / (pad.rolling[0] + 1e-4)), _ROLL_PACES[0], _ROLL_PACES[1]
+    )
 
 
 @kernel
@@ -92,7 +102,7 @@ def correct_heading(
     turn = (-pad.turn_rate * velocity[1], pad.turn_rate * velocity[0], 0.0)
     lesson = dot(row(pad.chain.x, 2), turn) / (dot(turn, turn) + _GRIP_TURN**2)
     # Quiet cameras show a swerve in the path as soon as the heading does, and it would count twice.
-    useful = pad.noise / (pad.noise + _QUIET**2) if pad.noise > 0.0 else 1.0
+    useful = pad.noise / (pad.noise + _QUIET**2)
     pad.grip = clamp(pad.grip + _GRIP_PACE * min(span, 0.1) * lesson, 0.0, useful)
 
 
@@ -108,9 +118,9 @@ def lever(pad: Record, offset: Vec, age: float) -> Vec:
 
 
 @kernel
-def passing_tilt(pad: Record, ahead: float) -> float:
-    """The part of the deck's slope, `ahead` seconds on, that waiting would be rid of."""
-    mean, phase = vec(pad.mean_slope), _SWELL * ahead
-    swing = scale(sub(vec(pad.slope), mean), math.cos(phase))
-    swing = add_scaled(swing, vec(pad.slope_rate), math.sin(phase) / _SWELL)
-    return min(norm(swing), norm(add(swing, mean)))
+def slope_ahead(pad: Record, ahead: float) -> Vec:
+    """The deck's slope `ahead` seconds on. The further, the nearer this comes to its mean."""
+    mean, pace = vec(pad.mean_slope), _roll_pace(pad)
+    swing = scale(sub(vec(pad.slope), mean), math.cos(pace * ahead))
+    swing = add_scaled(swing, vec(pad.slope_rate), math.sin(pace * ahead) / pace)
+    return add_scaled(mean, swing, 1.0 / (1.0 + (WAVE_DAMPING * pace * ahead) ** 2))

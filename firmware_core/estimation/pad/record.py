@@ -3,24 +3,34 @@
 from firmware_core.estimation.parts import CHAIN, GATE
 from firmware_core.layout import flag, layout, vector
 
+# What is known of the level axes, which are taken to be alike, or of the vertical one.
+AXES = layout(
+    vector("covariance", 5, 5),  # of the chain's rows, in SI units, as old as the samples are
+    vector("process_noise", 4),  # that each of the first four gains in a tick
+    "beacon_variance",  # m^2 by which the beacon may be off, with no tag to tell
+    # Learnt.
+    vector("powers", 2),  # mean squares of the acceleration and the jerk, on each axis
+    "pace",  # rad/s of the waves
+)
+
 PAD = layout(
-    ("chain", CHAIN),  # rows: position, velocity, acceleration less the turn's, jerk; see fusion.py
-    ("gate", GATE),
+    ("chain", CHAIN),  # rows: position, velocity, acceleration less the turn's, jerk, beacon error
+    ("level", AXES),
+    ("heave", AXES),
+    ("gate", GATE),  # of all sources together
+    ("main_gate", GATE),  # the cameras' or the tag's
+    ("beacon_gate", GATE),
+    ("range_gate", GATE),
     "silence",  # s for which its samples have been overdue
-    "uncertainty",  # m, a standard deviation on each level axis; zero for motion capture
-    "height_uncertainty",
-    vector("known_jerk"),
-    # By motion capture.
-    vector("surprise"),  # m, recent average of the innovation
-    "noise",  # m^2
-    # By a beacon or a tag.
-    "beacon_spread",  # m^2 by which the beacon may be off, with no tag to tell
-    "own_accuracy",  # m, the aircraft's part in that
-    "tag_gap",  # s since the tag was seen
     "latency",  # s, of the samples that count most
+    "noise",  # m^2, likewise
+    "uncertainty",  # m, a standard deviation on each level axis
+    "height_uncertainty",
+    vector("surprise"),  # recent average of the innovation, in standard deviations
+    vector("known_jerk"),
+    "own_accuracy",  # m, the aircraft's part in the beacon's error
+    "tag_gap",  # s since the tag was seen
     "first_level",  # m, its z when the aircraft took off
-    ("disagreements", "i4", (2,)),  # samples of the tag and of the beacon rejected in a row
-    flag("unranged"),  # the tag gives a direction only
     # The deck.
     flag("has_attitude"),
     flag("has_heading"),
@@ -31,5 +41,6 @@ PAD = layout(
     vector("slope"),  # m of height gained per metre north and east
     vector("slope_rate"),
     vector("mean_slope"),
-    "watched",  # s that the mean spans
+    vector("rolling", 2),  # the mean squares of the slope about that, and of its rate
+    "watched",  # s that the means span
 )

@@ -3,7 +3,7 @@
 from firmware_core.estimation.attitude import past_attitude
 from firmware_core.estimation.chain import lateness, recall
 from firmware_core.estimation.pad.deck import lever
-from firmware_core.estimation.pad.fusion import offer
+from firmware_core.estimation.pad.fusion import HEIGHT_RATIO, UNMEASURED, offer
 from firmware_core.jit import kernel
 from firmware_core.layout import MAX_AGE, Record
 from firmware_core.records import TagKind
@@ -29,7 +29,7 @@ def correct_by_tag(params: Record, estimate: Record, inputs: Record) -> None:
     if unranged:
         # The range is then to the deck as the beacon has it, and errs with its height.
         drop = recall(pad.chain, age)[0][2] + arm[2] - lens[2]
-        placed = placed and pad.gate.started and pad.beacon_spread > 0.0
+        placed = placed and pad.gate.started and pad.level.beacon_variance > 0.0
         placed = placed and drop > _NEAREST and ray[2] > _STEEP * norm(ray)
         slant = pad.height_uncertainty * norm(horizontal(ray)) / ray[2]
         ray = scale(ray, drop / ray[2])
@@ -40,5 +40,6 @@ def correct_by_tag(params: Record, estimate: Record, inputs: Record) -> None:
     noise = _LEAST_NOISE + distance * (_ATTITUDE_NOISE + sources.tag_accuracy * (1.0 + distance))
     unturned = 0.0 if pad.has_heading else norm(horizontal(vec(sources.tag)))
     variance = noise**2 + slant**2 + unturned**2
-    if offer(params, pad, sub(add(lens, ray), arm), variance, age, False):
-        pad.tag_gap, pad.unranged = 0.0, unranged
+    variances = (variance, UNMEASURED if unranged else (HEIGHT_RATIO * noise) ** 2)
+    if offer(params, pad, pad.main_gate, sub(add(lens, ray), arm), variances, age, False):
+        pad.tag_gap = 0.0

@@ -2,8 +2,8 @@
 
 from firmware_core.estimation.attitude import camera_age
 from firmware_core.estimation.chain import lateness
-from firmware_core.estimation.gate import is_rotation
-from firmware_core.estimation.pad import beacon, cameras, course, deck, fusion, tag
+from firmware_core.estimation.gate import age_gate, is_rotation
+from firmware_core.estimation.pad import beacon, cameras, course, deck, fusion, rangefinder, tag
 from firmware_core.jit import kernel
 from firmware_core.layout import DT, Record
 from firmware_core.vectors import ZERO, quat, vec
@@ -13,12 +13,9 @@ from firmware_core.vectors import ZERO, quat, vec
 def predict_pad(params: Record, pad: Record) -> None:
     pad.tag_gap += DT
     deck.predict_deck(params, pad)
-    if not course.predict_course(params, pad):
-        return
-    if params.sources.fused:
-        fusion.age_by_fusion(params, pad)
-    else:
-        cameras.age_by_cameras(params, pad)
+    course.predict_course(params, pad)
+    for gate in (pad.gate, pad.main_gate, pad.beacon_gate, pad.range_gate):
+        age_gate(gate)
 
 
 @kernel
@@ -29,24 +26,20 @@ def correct_pad(params: Record, estimate: Record, inputs: Record) -> None:
     if params.sources.fused:
         if has_attitude:
             deck.correct_deck(pad, attitude, lateness(params, inputs.target_age))
-        _fuse_sources(params, estimate, inputs)
+        if vec(estimate.motion.gate.shift) != ZERO:
+            fusion.follow_reset(pad, vec(estimate.motion.gate.shift))
+        if inputs.has_beacon:
+            beacon.correct_by_beacon(params, pad, inputs)
+        if inputs.has_tag:
+            tag.correct_by_tag(params, estimate, inputs)
+        if inputs.has_rangefinder:
+            rangefinder.correct_by_rangefinder(params, estimate, inputs)
     elif inputs.has_target:
         age = camera_age(estimate.turning, inputs.target_age)
         cameras.correct_by_cameras(params, pad, vec(inputs.target), age)
         if has_attitude and pad.gate.gap == 0.0:
             deck.correct_deck(pad, attitude, lateness(params, age))
-    pad.silence = course.silence(params, pad.gate.gap)
-
-
-@kernel
-def _fuse_sources(params: Record, estimate: Record, inputs: Record) -> None:
-    pad, shift = estimate.pad, vec(estimate.motion.gate.shift)
-    if shift != ZERO:
-        fusion.follow_reset(pad, shift)
-    if inputs.has_beacon:
-        beacon.correct_by_beacon(params, pad, inputs)
-    if inputs.has_tag:
-        tag.correct_by_tag(params, estimate, inputs)
     if not estimate.support.lifted:
         pad.first_level = pad.chain.x[0, 2]
+    pad.silence = course.silence(params, pad.gate.gap)
     fusion.assess(pad)

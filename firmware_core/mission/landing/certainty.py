@@ -1,27 +1,29 @@
-"""Whether a landing can be tried at all: the pad's place must be known, and the wind allow it."""
+"""Whether a landing can be tried as things are, and if not, what would make it possible."""
 
+import math
+
+from firmware_core.estimation.air import drag_slope
 from firmware_core.jit import kernel
-from firmware_core.layout import Record
+from firmware_core.layout import GRAVITY, Record
 from firmware_core.mission.landing.clearance import wind_tilt
+from firmware_core.mission.landing.forecast import STANDING_DRAG, foresee, standing_loads
+from firmware_core.mission.landing.gear import judge_contact, most_load, room_on_pad
+from firmware_core.mission.landing.plan import DEVIATIONS
+from firmware_core.records import Reason
+from firmware_core.vectors import dot, horizontal, norm, row, vec
 
-DEVIATIONS = 2.5  # of the estimate's error, that are allowed for
-_LEAST_ROOM = 0.25  # share of the funnel that must be left for the aircraft's own errors
-_SURE_HEIGHT = 0.25  # m of deviation; beyond it a slow descent could meet the deck unawares
+_SURE_HEIGHT = 0.15  # m of deviation; beyond it a descent could meet the deck unawares
 _SHARP = 0.06  # m of deviation beyond which a look at the tag is worth a detour
 _LOOKING_SHARE = 0.4  # of the patience; after that a good enough beacon will do
-
-
-@kernel
-def room_to_miss(params: Record, pad: Record) -> float:
-    """The predicted miss (m) at which every foot still lands on the pad."""
-    return float(params.plan.funnel_radius - DEVIATIONS * pad.uncertainty)
+_ROOM = 0.75  # share of what is allowed, or was met, that a remedy asks for
 
 
 @kernel
 def is_sure(params: Record, pad: Record) -> bool:
-    """Whether the estimate is good enough to land on."""
-    roomy = room_to_miss(params, pad) > _LEAST_ROOM * params.plan.funnel_radius
-    return bool(roomy and pad.height_uncertainty < _SURE_HEIGHT)
+    """Whether the estimate alone leaves room on the pad, and knows its height."""
+    return bool(
+        DEVIATIONS * pad.uncertainty < room_on_pad(params) and pad.height_uncertainty < _SURE_HEIGHT
+    )
 
 
 @kernel
@@ -38,7 +40,41 @@ def is_looking(params: Record, pad: Record, landing: Record) -> bool:
 
 
 @kernel
-def is_too_windy(params: Record, estimate: Record, landing: Record, room: float) -> bool:
-    """Whether it would blow over on the deck. A low battery indoors leaves no choice."""
-    forced = landing.forced and not params.sources.outdoors
-    return wind_tilt(estimate) > room * params.plan.landing_lean and not forced
+def find_obstacle(params: Record, estimate: Record, landing: Record) -> tuple[int, float]:
+    """The Reason for which not even a good moment would do, and its remedy."""
+    pad, plan = estimate.pad, params.plan
+    if is_looking(params, pad, landing) or not is_sure(params, pad):
+        radius = params.airframe.foot_radius + DEVIATIONS * pad.uncertainty / _ROOM
+        if not params.sources.fused and pad.gate.tracked > 1.0 and pad.silence == 0.0:
+            return Reason.PAD_TOO_SMALL.value, radius / _ROOM
+        if radius < plan.pad_radius and not params.sources.has_tag:
+            return Reason.DECK_HEIGHT_UNKNOWN.value, DEVIATIONS * pad.height_uncertainty
+        return Reason.PAD_UNCERTAIN.value, radius * (radius > plan.pad_radius)
+    if landing.dropping and landing.time_left < 1.0:  # this contact is being judged for itself
+        return Reason.NONE.value, 0.0
+    foresee(params, estimate, landing, False)
+    reason, figure = judge_contact(params, landing.contact)
+    if wind_tilt(estimate) > plan.landing_lean and not landing.forced:
+        reason = Reason.TOO_WINDY.value
+    return name_remedy(params, estimate, reason, figure)
+
+
+@kernel
+def name_remedy(params: Record, estimate: Record, reason: int, figure: float) -> tuple[int, float]:
+    """A push that is too great is put down to its greatest part, which someone may lessen."""
+    if reason != Reason.TOO_WINDY:
+        return reason, figure
+    own, velocity = estimate.motion, horizontal(row(estimate.pad.chain.x, 1))
+    push = vec(own.wind_push)
+    air, sloping, swerving = standing_loads(estimate, push, DEVIATIONS)
+    most = _ROOM * min(most_load(params), max(air, sloping, swerving))
+    if sloping > max(air, swerving):
+        return Reason.DECK_TOO_STEEP.value, math.degrees(math.atan(most / GRAVITY))
+    if swerving > air:
+        return Reason.PAD_MANOEUVRING.value, most
+    allowed = min(norm(push) * most / air, GRAVITY * math.tan(params.plan.landing_lean))
+    slope, speed = drag_slope(params, own), norm(velocity)
+    slower = speed - (norm(push) - allowed) / slope
+    if slower >= 1.0 and dot(push, velocity) < -STANDING_DRAG * norm(push) * speed:
+        return Reason.PAD_TOO_FAST.value, slower
+    return Reason.TOO_WINDY.value, math.degrees(math.atan(allowed / GRAVITY))

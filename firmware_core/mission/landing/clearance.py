@@ -52,9 +52,12 @@ def wind_tilt(estimate: Record) -> float:
 
 
 @kernel
-def steady_foot_drop(params: Record, estimate: Record) -> float:
-    """`foot_drop` in the mean wind. A height that followed the tilt itself would pump it up."""
-    push = vec(estimate.motion.wind_push)
+def steady_foot_drop(params: Record, estimate: Record, flare: Vec) -> float:
+    """`foot_drop` in the mean wind, after a change of lean (m/s^2).
+
+    A height that followed the tilt itself would pump it up.
+    """
+    push = sub(vec(estimate.motion.wind_push), flare)
     down = scale((push[0], push[1], GRAVITY), 1.0 / math.hypot(norm(push), GRAVITY))
     return foot_drop(params.airframe, down, vec(estimate.pad.slope))
 
@@ -70,9 +73,3 @@ def clearance(params: Record, estimate: Record) -> float:
 def sink_rate(estimate: Record) -> float:
     """Closing speed toward the deck."""
     return float(estimate.motion.chain.x[1, 2] - estimate.pad.chain.x[1, 2])
-
-
-@kernel
-def tipping_angle(params: Record) -> float:
-    """The tilt (rad) at which the aircraft would balance on one foot."""
-    return math.atan2(params.airframe.foot_radius, params.airframe.leg_height)

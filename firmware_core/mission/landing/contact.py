@@ -1,26 +1,26 @@
-"""Deciding that a surface carries the aircraft.
+"""The one detector of contact.
 
-Height alone does not count: the pad's offset may be wrong. Nor does one jolt or one push, which
-vibration or an updraught can give. They only start a test. The thrust is cut, which also keeps
-springy legs from throwing the aircraft back up, and if it does not fall it has landed.
+Height alone does not count: the pad's may have been mismeasured. A touch is a change of speed that
+the air cannot explain, and it only starts a test. The thrust is cut, which also keeps springy legs
+from throwing the aircraft back up. In the air it would then fall, and it flies on. Only if it has
+not fallen once the rotors have spun down do the motors stop.
 """
 
+import math
+
+from firmware_core.estimation.barometer import ground_uncertainty
 from firmware_core.estimation.chain import TREND_LIFE
-from firmware_core.estimation.pad.course import pad_acceleration
 from firmware_core.jit import kernel
 from firmware_core.layout import DT, GRAVITY, Record
-from firmware_core.mission.landing.certainty import DEVIATIONS
-from firmware_core.mission.landing.clearance import (
-    clearance,
-    foot_drop,
-    offset_from_pad,
-    sink_rate,
-    tipping_angle,
-)
-from firmware_core.mission.phases import follows_target, is_descending
+from firmware_core.mission.landing.clearance import clearance, foot_drop, offset_from_pad
+from firmware_core.mission.landing.gear import tipping_angle
+from firmware_core.mission.landing.plan import DEVIATIONS
+from firmware_core.mission.phases import follows_target
+from firmware_core.model import rotor_lag
 from firmware_core.records import Phase
 from firmware_core.vectors import (
     ZERO,
+    Vec,
     add_scaled,
     body_down,
     clamp,
@@ -35,149 +35,114 @@ from firmware_core.vectors import (
     vec,
 )
 
-_PUSH = 0.15 * GRAVITY  # m/s^2 from below; ground effect gives about half of it
-_STALLED, _STILL = 0.2, 0.15  # m/s
-_NEAR_JOLT, _NEAR_STALL, _GRAZING = 0.06, 0.03, 0.005  # m from the surface at which each counts
-_MISPLACED = 0.3  # m by which a surface may be higher than it was said to be
-_BURIED = -0.05  # m
-_TEST, _LONGEST_TEST = 0.14, 1.0  # s
-_FALL, _BOUNCE = 0.03, 0.012  # m
-_FALLING = 0.5  # m/s gained since the touch, or since a slow descent
+_LEAST_IMPULSE, _VIBRATIONS = 0.06, 4.0  # m/s, and deviations of what shaking adds up to
+_LEAST_TWIST = 0.6  # rad/s
+_NEAR = 0.04  # m from where a surface should be, within which that much is a touch
+_DOUBT = 1.5  # m/s more that it takes for each metre further off
+_PROOF, _UNLOADED = (
+    0.5,
+    0.55,
+)  # m/s that is a touch anywhere, under this share of the weight in thrust
+_FALLING = 0.4  # m/s gained since the touch, beyond what coming level gives
+_TEST, _LONGEST_TEST = 0.09, 1.0  # s, the first after the rotors' own lag
 _ROCKING_TIME = 0.15  # s over which a rate turns into a tilt
-_SAFE_ROCKING = 0.33  # 1/rad: the energy to tip it grows with the square of the tipping angle
-_GOING_OVER = 0.6  # share of the angle at which it would balance on one foot
-_UNLOADED = 0.45  # share of the weight
-_UNLOADED_DESCENDING, _UNLOADED_ELSEWHERE = 0.2, 0.5  # s
+_SETTLED, _GOING_OVER = 0.25, 0.65  # shares of the angle at which it would balance
 
 
 @kernel
-def has_landed(params: Record, estimate: Record, landing: Record) -> bool:
-    """Call once a tick."""
-    gap, sinking = _approach(params, estimate, landing)
-    own = estimate.motion
-    # The estimate would follow the model's fall, so the test reads the cameras themselves.
-    seen_gap = gap + own.chain.x[0, 2] - own.gate.source.last[0, 2]
-    if landing.pressing > 0.0:
-        if sinking > landing.touch_speed + _FALLING and own.accel.gap < TREND_LIFE:
-            landing.pressing = 0.0
-            return False
-        return _passes_test(params, estimate, landing, landing.touch_gap - seen_gap)
-    landing.touch_speed = max(sinking, params.plan.descent_speed)
-    landing.pressing = DT * _feels_touch(params, estimate, landing, gap, sinking)
-    landing.touch_gap = seen_gap if own.gate.gap == 0.0 else gap
-    return _is_unloaded(params, estimate, landing, sinking)
+def watch_for_contact(params: Record, estimate: Record, landing: Record) -> None:
+    """Call once a tick in flight. Sets `pressing` and `landed`."""
+    own, touch = estimate.motion, estimate.touch
+    felt, seen = own.accel.gap < TREND_LIFE, own.gate.gap == 0.0
+    gap, doubt = _approach(params, estimate, landing)
+    # With its thrust cut the estimate follows the model's fall, so this reads the sample itself.
+    seen_gap = gap + (own.chain.x[0, 2] - own.gate.source.last[0, 2]) * seen
+    if landing.pressing == 0.0:
+        if _is_touching(params, estimate, landing, gap - DEVIATIONS * doubt):
+            levelling = GRAVITY * params.airframe.foot_radius * norm(_askew(estimate))
+            landing.fall_allowed = math.sqrt(_FALLING**2 * (1.0 if felt else 4.0) + levelling)
+            landing.pressing, landing.carried, landing.touch_gap = DT, 0.0, seen_gap
+            landing.fall = -touch.impulse * felt
+        return
+    if felt:
+        modelled = row(own.chain.history, own.chain.newest)[2] + touch.free_air
+        landing.fall = max(landing.fall + DT * (modelled - touch.push), -params.plan.impact_speed)
+        landing.carried += DT / _TEST * (touch.push - landing.carried)
+    elif seen:
+        landing.fall = math.sqrt(2.0 * GRAVITY * max(landing.touch_gap - seen_gap, 0.0))
+    if not felt:  # if nothing ever says otherwise, it was right about the touch
+        landing.carried = GRAVITY * (seen or landing.pressing > _LONGEST_TEST)
+    spun_down = _TEST + min(2.0 * rotor_lag(params.airframe), 0.3)
+    wait = _LONGEST_TEST if _is_rocking(params, estimate) else spun_down
+    falling = landing.fall > landing.fall_allowed
+    landing.pressing = 0.0 if falling else landing.pressing + estimate.elapsed
+    landing.landed = landing.pressing > wait and landing.carried > 0.5 * GRAVITY
 
 
 @kernel
 def _approach(params: Record, estimate: Record, landing: Record) -> tuple[float, float]:
-    """The feet's distance (m) from the surface below, and their speed (m/s) toward it."""
+    """The feet's distance (m) from the surface below, and its deviation."""
     if follows_target(landing.phase):
-        return clearance(params, estimate), sink_rate(estimate)
+        return clearance(params, estimate), estimate.pad.height_uncertainty
     x, down = estimate.motion.chain.x, body_down(quat(estimate.turning.attitude))
-    return estimate.support.home[2] - x[0, 2] - foot_drop(params.airframe, down, ZERO), x[1, 2]
+    gap = estimate.support.home[2] - x[0, 2] - foot_drop(params.airframe, down, ZERO)
+    blind = landing.phase == Phase.BLIND_DESCENT
+    return gap, max(ground_uncertainty(estimate.motion), blind * abs(gap))
 
 
 @kernel
-def _passes_test(params: Record, estimate: Record, landing: Record, fallen: float) -> bool:
-    """`fallen` (m) is since the touch, by the cameras. Without them, the accelerometer decides."""
-    own, felt = estimate.motion, estimate.touch.felt
-    landing.pressing += estimate.elapsed
-    feeling, settling = own.accel.gap < TREND_LIFE, fallen > -_BOUNCE * landing.pressing / _TEST
-    falling, carried = felt < _PUSH and landing.pressing > 2.0 * _TEST, felt > 2.0 * _PUSH
-    if own.gate.gap < TREND_LIFE and not (feeling and params.sources.fused):
-        falling, carried = fallen > _FALL, settling and (carried or not feeling)
-    elif not feeling:
-        falling, carried = False, True
-    if falling:
-        landing.pressing = 0.0
-    # Rotors that are slow to spin down feel like a surface too, and it may be metres up.
-    near = _height_doubt(estimate, landing) < _MISPLACED
-    settled = carried and near and not _may_tip(params, estimate, landing)
-    return bool(landing.pressing > (_TEST if settled else _LONGEST_TEST))
+def _is_touching(params: Record, estimate: Record, landing: Record, nearest: float) -> bool:
+    """`nearest` (m) is as close as the surface may be. The less likely, the more proof it takes."""
+    own, touch = estimate.motion, estimate.touch
+    idling = own.thrust_gain * estimate.rotors.thrust < _UNLOADED * params.airframe.mass * GRAVITY
+    if idling and touch.impulse > _PROOF and touch.push > (1.0 - _UNLOADED) * GRAVITY:
+        return bool(own.gate.gap == 0.0 or own.accel.gap < TREND_LIFE)
+    if not _would_stay(params, estimate, landing) or estimate.support.clearing > 0.0:
+        return False
+    least = max(_LEAST_IMPULSE, _VIBRATIONS * touch.noise) + _DOUBT * max(nearest - _NEAR, 0.0)
+    if own.accel.gap >= TREND_LIFE:
+        # Positions show a touch only after the bounce, so reaching the surface must do.
+        sinking = landing.committed and -_NEAR < nearest < 0.0
+        stalled = own.gate.gap == 0.0 and abs(own.chain.x[1, 2]) < _FALLING
+        near = nearest < _NEAR or landing.phase == Phase.BLIND_DESCENT
+        return bool(sinking or (near and stalled and touch.impulse > 2.0 * least))
+    knock = norm(vec(touch.twist)) / _LEAST_TWIST if nearest < _NEAR and landing.committed else 0.0
+    return bool(math.hypot(touch.impulse / least, knock) > 1.0)
 
 
 @kernel
-def _height_doubt(estimate: Record, landing: Record) -> float:
-    """The deviation (m) of the distance to the surface below."""
-    own, pad, on_floor = estimate.motion, estimate.pad, landing.phase == Phase.FLOOR_LANDING
-    return float(own.height_uncertainty if on_floor else pad.height_uncertainty)
+def _would_stay(params: Record, estimate: Record, landing: Record) -> bool:
+    """One that touches unawares is better down than bouncing, if it would settle on the pad."""
+    if landing.phase == Phase.FLOOR_LANDING or landing.phase == Phase.BLIND_DESCENT:
+        return True
+    drift = horizontal(sub(row(estimate.motion.chain.x, 1), row(estimate.pad.chain.x, 1)))
+    settled = norm(add_scaled(offset_from_pad(estimate), drift, _TEST))
+    on_pad = settled + params.airframe.foot_radius < params.plan.pad_radius
+    trying = landing.phase == Phase.DESCEND or (
+        landing.phase == Phase.GO_AROUND and not landing.tipped
+    )
+    return bool(trying and (on_pad or landing.committed))
 
 
 @kernel
-def _may_tip(params: Record, estimate: Record, landing: Record) -> bool:
-    """Tall gear can rock over, above all on a deck that swerves. Turning rotors damp that."""
-    turning, pad = estimate.turning, estimate.pad
-    rocking = norm(horizontal(body_down(quat(turning.attitude))))
-    rocking += _ROCKING_TIME * norm(horizontal(row(turning.chain.x, 1)))
-    if follows_target(landing.phase):
-        rocking += norm(horizontal(pad_acceleration(pad))) / GRAVITY - norm(vec(pad.slope))
-    return bool(rocking > _SAFE_ROCKING * tipping_angle(params) ** 2)
+def _askew(estimate: Record) -> Vec:
+    return sub(horizontal(body_down(quat(estimate.turning.attitude))), vec(estimate.pad.slope))
+
+
+@kernel
+def _is_rocking(params: Record, estimate: Record) -> bool:
+    """Turning rotors can damp that."""
+    rates = norm(horizontal(row(estimate.turning.chain.x, 1)))
+    return norm(_askew(estimate)) + _ROCKING_TIME * rates > _SETTLED * tipping_angle(params)
 
 
 @kernel
 def is_tipping(params: Record, estimate: Record) -> bool:
     """Whether it is going over on the deck, and had better fly again."""
-    attitude = quat(estimate.turning.attitude)
-    askew = sub(horizontal(body_down(attitude)), vec(estimate.pad.slope))
     # The wind holds up an aircraft that leans into it.
-    push = scale(vec(estimate.motion.wind_push), 1.0 / GRAVITY)
+    askew, push = _askew(estimate), scale(vec(estimate.motion.wind_push), 1.0 / GRAVITY)
     askew = add_scaled(askew, push, -clamp(dot(askew, push) / (dot(push, push) + 1e-9), 0.0, 1.0))
-    growth = dot(swing(attitude, row(estimate.turning.chain.x, 1)), askew) / max(norm(askew), 1e-9)
-    soon = norm(askew) + _ROCKING_TIME * growth
-    return growth > 0.0 and min(soon, 2.0 * norm(askew)) > _GOING_OVER * tipping_angle(params)
-
-
-@kernel
-def _feels_touch(
-    params: Record, estimate: Record, landing: Record, gap: float, sinking: float
-) -> bool:
-    touch, seen = estimate.touch, estimate.motion.gate.gap < TREND_LIFE
-    if landing.phase == Phase.BLIND_DESCENT:
-        return bool(touch.struck or touch.felt > 2.0 * _PUSH)
-    meant = landing.dropping or landing.phase == Phase.FLOOR_LANDING
-    if not (meant or _may_stay(params, estimate, landing)):
-        return False
-    unsure = _height_doubt(estimate, landing)
-    nearest, unfelt = gap - DEVIATIONS * unsure, estimate.motion.accel.gap > TREND_LIFE
-    if touch.struck and nearest < (_NEAR_JOLT if meant else _NEAR_STALL):
-        return True
-    if touch.knocked and landing.committed and gap - unsure < _NEAR_STALL:
-        return True
-    slowed = seen and sinking < _STALLED
-    held = touch.felt > 2.0 * _PUSH or (slowed and touch.push > _PUSH)
-    if held and meant and gap - unsure < _NEAR_STALL:
-        return True
-    # A surface that is higher than it was said to be must give better proof.
-    if slowed and nearest < _MISPLACED and (touch.struck or touch.push > 2.0 * _PUSH):
-        return True
-    if not unfelt:
-        return False
-    # With no accelerometer a graze goes unfelt, and the jolt of contact can hide the markers.
-    grazing = seen and not meant and gap < _GRAZING - DEVIATIONS * unsure
-    return bool(grazing or (landing.committed and not seen and gap < _BURIED))
-
-
-@kernel
-def _may_stay(params: Record, estimate: Record, landing: Record) -> bool:
-    """One that touches unawares is better down than bouncing, if it would settle on the pad."""
-    breaking_off = landing.phase == Phase.GO_AROUND and not landing.tipped
-    drift = horizontal(sub(row(estimate.motion.chain.x, 1), row(estimate.pad.chain.x, 1)))
-    settled = norm(add_scaled(offset_from_pad(estimate), drift, _TEST))
-    return (breaking_off or landing.phase == Phase.DESCEND) and settled < params.plan.funnel_radius
-
-
-@kernel
-def _is_unloaded(params: Record, estimate: Record, landing: Record, sinking: float) -> bool:
-    """Wherever it is, an aircraft that stays up with little thrust stands on something."""
-    own, touch = estimate.motion, estimate.touch
-    weight = params.airframe.mass * (GRAVITY + touch.free_air)
-    light = own.thrust_gain * estimate.rotors.thrust < _UNLOADED * weight
-    held = own.gate.gap < TREND_LIFE and abs(sinking) < _STILL and touch.push > 2.0 * _PUSH
-    if light and held:
-        landing.unloaded_time += DT
-    elif not light or own.gate.gap == 0.0:
-        landing.unloaded_time = 0.0
-    descending = is_descending(landing.phase)
-    return bool(
-        landing.unloaded_time > (_UNLOADED_DESCENDING if descending else _UNLOADED_ELSEWHERE)
-    )
+    turn = swing(quat(estimate.turning.attitude), row(estimate.turning.chain.x, 1))
+    growth = dot(turn, askew) / max(norm(askew), 1e-9)
+    soon = min(norm(askew) + _ROCKING_TIME * growth, 3.0 * norm(askew))
+    return growth > 0.0 and soon > _GOING_OVER * tipping_angle(params)

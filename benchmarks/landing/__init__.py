@@ -1,0 +1,1 @@
+"""Land or decline: every world, aircraft and track that the landing is judged on."""
