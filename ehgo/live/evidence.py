@@ -26,6 +26,7 @@ _BLIND = 0.25  # s without a position, after which the estimate of velocity is a
 _GAP = 0.06  # s without the accelerometer, in which a contact could hide
 _LOW = 0.3  # m under the feet, within which that matters
 _ASKEW = math.radians(12.0)  # to the deck, or to a floor: one foot is on something, or off it
+_SETTLING = 5.0  # s at the end, in which it came down
 _SEATED = 0.07  # m by which the feet may seem to be off a deck that the cameras see
 
 
@@ -99,15 +100,20 @@ class Evidence:
         if (self.tilt > math.pi / 2.0).sum() > 2:
             yield Mishap(True, "it turned over")
 
-    def _contacts(self) -> Iterator[Mishap]:
+    @cached_property
+    def _jolted(self) -> NDArray[np.intp]:
+        """The ticks at which it touched something."""
         speed, step = self._speed, _SHARP
         jolts = np.linalg.norm(
             speed[2 * step :] - 2.0 * speed[step:-step] + speed[: -2 * step], axis=1
         )
         if not len(jolts):
-            return
+            return np.zeros(0, np.intp)
         # Most of a flight is in the air, so the median is of the rotors' vibration.
-        ticks = np.flatnonzero(jolts > _JOLT + 3.0 * np.percentile(jolts, 75)) + step
+        return np.flatnonzero(jolts > _JOLT + 3.0 * np.percentile(jolts, 75)) + step
+
+    def _contacts(self) -> Iterator[Mishap]:
+        ticks, step = self._jolted, _SHARP
         for tick in ticks[np.diff(ticks, prepend=-_BLOW) >= _SHARP].tolist():
             likely, most = self._contact_speed(tick)
             tilt = float(self.tilt[max(tick - step, 0) : tick + _BLOW].max())
@@ -174,6 +180,11 @@ class Evidence:
             yield Mishap(True, "it was falling")
         elif np.ptp(self.tilt[-last:]) > _ASKEW:
             yield Mishap(False, "it had not come to rest")
+        touches = self._jolted[self.times[self._jolted] > self.times[-1] - _SETTLING]
+        if len(touches) and self._unseen[-1] > _BLIND and np.ptp(self.tilt[touches[0] :]) > _ASKEW:
+            yield Mishap(
+                False, "it rocked as it came down unseen, and may have fallen off the deck"
+            )
         down = self._turn[-1].apply((0.0, 0.0, 1.0))
         askew, degrees = self.tilt[-1], math.degrees(self.tilt[-1])
         if inputs["has_target_attitude"][-round(1.0 / DT) :].any():

@@ -125,6 +125,17 @@ def test_a_session_flies_twice_with_no_target_and_a_dropped_terminal_lands(start
     assert logs[1].info["result"]["disarmed"] and len(truth["flights"]) == 2
 
 
+def test_with_no_terminal_it_stands_by_and_lands_at_the_pilots_switch(start):
+    keys = {"mission.engage_at": 4.0, "target.kind": "still", "faults": ["slow-clock@1+99"]}
+    rig, config = start_rig(start, keys)
+    flying = start("fly", config, "--stand-by", "--json", "--no-report")
+    next(line for line in flying.stderr if "Checking for the next flight" in line)
+    flying.terminate()
+    assert "landed" in next(line for line in rig.stderr if "Flight 1" in line)
+    rig.terminate()
+    assert result_of(flying)["flights"][0]["outcome"] == "landed"
+
+
 def test_a_pause_of_the_rig_does_not_age_the_samples_after_it(start):
     rig, config = start_rig(start, {**LOW_HOVER, "mission.duration": 5.0}, "--flights", 1)
     flying = start("fly", config, "--script", "--json", "--no-report")
