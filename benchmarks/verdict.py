@@ -64,7 +64,7 @@ def flown(config: Config) -> tuple[FlightLog, Score, Circumstances]:
     return log, score_flight(log, world.record), known
 
 
-def main(flights: int = 2000, first: int = 10000) -> int:
+def main(flights: int = 2000, first: int = 30000) -> int:
     counts: Counter[tuple[str, str]] = Counter()
     for seed in range(first, first + flights):
         log, truth, known = flown(drawn(seed))
