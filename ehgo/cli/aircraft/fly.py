@@ -87,7 +87,7 @@ def fly(
                     say(line)
                 if stand_by:
                     _await_readiness(session, found)
-        except KeyboardInterrupt:  # between flights, so nothing is armed
+        except (KeyboardInterrupt, SystemExit):  # a signal between flights: nothing is ours to land
             if not flights:
                 raise
     finish_flight({**flights[-1], "flights": flights}, as_json)
