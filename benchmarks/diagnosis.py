@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks._shared import print_table, verdict
-from ehgo import load_config, simulate
+from ehgo import InputError, load_config, simulate
+from ehgo.analysis.remedies import same_world
 from ehgo.analysis.run import Analysis, analyse_log
 from ehgo.config.load import override
 from ehgo.config.schema import Config, Plant
@@ -149,9 +150,11 @@ def planted(count: int, seed: int, verbose: bool, only: str) -> bool:
 
 
 def _is_cured(config: Config, analysis: Analysis, answer: str) -> bool:
-    from ehgo.analysis.remedies import same_world
-
-    again = as_if_real(override(config, analysis.settings | same_world(config, analysis.settings)))
+    try:
+        mended = override(config, analysis.settings | same_world(config, analysis.settings))
+    except InputError:
+        return False
+    again = as_if_real(mended)
     kind, _, key = answer.partition(":")
     return not any(found.kind == kind and key in found.remedy for found in again[0].findings)
 
