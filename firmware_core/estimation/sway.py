@@ -49,7 +49,7 @@ def watch_sway(
     for axis in range(3):
         sway.activity[axis] += DT / _ACTIVITY_TIME * (asked[axis] ** 2 - sway.activity[axis])
         least = _LEAST_SWINGS[axis] * (1.0 + 2.0 * min(roughness, 1.5))
-        least += math.sqrt(sway.activity[axis])
+        least += min(math.sqrt(sway.activity[axis]), 1.5 * _LEAST_SWINGS[axis])
         if _ends_a_run(sway, axis, error[axis] / least):
             steps = 2 if sway.peaks[1, axis] > _VIOLENT else 1
             sway.back_offs = min(sway.back_offs + steps, _MOST_BACK_OFFS)

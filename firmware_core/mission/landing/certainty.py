@@ -43,6 +43,8 @@ def is_looking(params: Record, pad: Record, landing: Record) -> bool:
 def find_obstacle(params: Record, estimate: Record, landing: Record) -> tuple[int, float]:
     """The Reason for which not even a good moment would do, and its remedy."""
     pad, plan = estimate.pad, params.plan
+    if landing.dropping and landing.time_left < 1.0:  # this contact is being judged for itself
+        return Reason.NONE.value, 0.0
     if is_looking(params, pad, landing) or not is_sure(params, pad):
         radius = params.airframe.foot_radius + DEVIATIONS * pad.uncertainty / _ROOM
         if not params.sources.fused and pad.gate.tracked > 1.0 and pad.silence == 0.0:
@@ -50,8 +52,6 @@ def find_obstacle(params: Record, estimate: Record, landing: Record) -> tuple[in
         if radius < plan.pad_radius and not params.sources.has_tag:
             return Reason.DECK_HEIGHT_UNKNOWN.value, DEVIATIONS * pad.height_uncertainty
         return Reason.PAD_UNCERTAIN.value, radius * (radius > plan.pad_radius)
-    if landing.dropping and landing.time_left < 1.0:  # this contact is being judged for itself
-        return Reason.NONE.value, 0.0
     foresee(params, estimate, landing, False)
     reason, figure = judge_contact(params, landing.contact)
     if wind_tilt(estimate) > plan.landing_lean and not landing.forced:

@@ -16,10 +16,8 @@ from firmware_core.records import Cause, Reason
 from firmware_core.vectors import clamp, horizontal, norm, row, sub, vec
 
 _PERSISTENCE = 1.35  # a drop that has begun is worth more than the next chance
-_GUST_ALLOWANCE, _BLUR = (
-    1.3,
-    0.7,
-)  # aim radii more in a strong wind, and deviations of the pad's place
+_GUST_ALLOWANCE = 1.3  # aim radii more in a strong wind
+_BLUR = 0.7  # deviations of the pad's place: it is no use being choosier than it can see
 _EASING, _LEVEL_EASING = 2.5, 4.0  # aim radii and deck tilts more as its patience runs out
 _LONGEST_BALK, _REST = 6.0, 12.0  # s without a contact that the gear could stand, and then above
 _SWERVE = 0.5  # m/s^2 of the pad's
@@ -33,8 +31,8 @@ _RELENTING = 0.02  # m more for it to think again
 def objection(params: Record, estimate: Record, landing: Record, miss: float) -> int:
     """The Cause for which this is not the moment. `miss` (m) is the tracking error at contact.
 
-    The gear must stand the contact. Beyond that it waits for a moment that is gentle, level and near
-    the centre, and grows less choosy as its patience runs out.
+    The gear must stand the contact. Beyond that it waits for a moment that is gentle, level and
+    near the centre, and grows less choosy as its patience runs out.
     """
     plan, pad = params.plan, estimate.pad
     foresee(params, estimate, landing, True)
@@ -51,7 +49,7 @@ def objection(params: Record, estimate: Record, landing: Record, miss: float) ->
     if not (landing.dropping and deck_height(params, estimate) < 0.5 * landing.height):
         slope = slope_ahead(pad, min(landing.time_left, 1.0))
         passing = min(norm(slope), norm(sub(slope, vec(pad.mean_slope))))
-        if passing > eagerness * plan.deck_tilt * (1.0 + _LEVEL_EASING * waited):
+        if passing > eagerness * plan.deck_tilt * (1.0 + _LEVEL_EASING * waited**2):
             return Cause.DECK_TILTED.value
     if not landing.dropping and max(estimate.motion.gate.gap, pad.silence) > FRESH:
         return Cause.CAMERA_GAP.value

@@ -44,10 +44,10 @@ _LEAN_ROOM = 0.25  # rad of tilt that the feet must have room for, to follow a s
 _TAG_SIGHT = 0.25  # m, below which a tag leaves the view
 _UNTILTING = 2.5  # rad that can be shed in each metre of the descent
 _PLANNED_TILT = 0.75  # share of the touchdown tilt; gusts need the rest
-_ASKEW = 0.9  # 1/rad: the energy to tip it grows with the square of the tipping angle
+_ASKEW = 0.6  # 1/rad: the energy to tip it grows with the square of the tipping angle
 _FLARE_PACE = 11.0  # 1/s: the flare's snap over the pursuit's limit of jerk
 _HURRY = 0.05  # m/s faster for each m/s^2 of flare, which makes its timing matter less
-_SLOWEST, _YIELDING = 0.25, 0.4  # m/s, and how much slower for each m/s of doubt in the deck's
+_SLOWEST, _UNHEEDED = 0.25, 0.18  # m/s; and of doubt in the deck's, beyond which it sinks slower
 _FEET = 0.6  # share of the way from the centre to the feet that is aimed at the pad's centre
 _REPLANNING, _RETIMING = 2.0, 5.0  # 1/s
 
@@ -119,7 +119,9 @@ def _choose_contact(params: Record, estimate: Record, landing: Record) -> None:
         variance_ahead(pad, pad.heave, 1, ahead),
     )
     landing.heave += share * (min(math.sqrt(heave), 10.0) * params.sources.fused - landing.heave)
-    speed = max(plan.descent_speed - _YIELDING * math.sqrt(rising), _SLOWEST) + _HURRY * flare
+    speed = (
+        max(plan.descent_speed - max(math.sqrt(rising) - _UNHEEDED, 0.0), _SLOWEST) + _HURRY * flare
+    )
     landing.speed = max(landing.speed + share * (speed - landing.speed), _SLOWEST)
 
     # The lowest at which it can hold its place without striking the deck, and fly the whole flare.
