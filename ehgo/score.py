@@ -143,7 +143,10 @@ def _verdict(flight: FlightLog, world: Record) -> tuple[str, str]:
         if history["touched"]:
             return "safe", "it touched a surface and flew on"
         return "completed", "it flew the whole scenario"
-    return "timeout", f"time ran out in phase {phase.name.lower()}{': ' if cause else ''}{cause}"
+    return (
+        "timeout",
+        f"time ran out in phase {phase.name.lower().replace('_', '-')}{': ' if cause else ''}{cause}",
+    )
 
 
 def _upright(motion: Record) -> float:

@@ -26,7 +26,7 @@ _BACK_OFF = 0.8  # share of the gains kept each time
 _MOST_EARNED = 0.3  # share by which they may rise
 _MOST_BACK_OFFS = 4
 _LEAST_SWINGS = (0.3, 0.3, 0.15)  # m/s^2 of lean and m/s of sink, each way, in calm air
-_ACTIVITY_TIME = 5.0  # s
+_POWER_TIME, _RUNAWAY = 2.0, 1.4  # s, and times the reference's own swing
 _FORGETTING = 1.5  # rad/s; slower motion is the mission's
 _LONGEST_SWING = 1.0  # s, half a period
 _ALIKE = 0.7  # least ratio of two swings' lengths, and of a peak to the one before
@@ -46,11 +46,20 @@ def watch_sway(
     store_row(sway.means, 0, blend(row(sway.means, 0), asked, _FORGETTING * DT))
     store_row(sway.means, 1, blend(row(sway.means, 1), error, _FORGETTING * DT))
     asked, error = sub(asked, row(sway.means, 0)), sub(error, row(sway.means, 1))
+    powers = (
+        asked[0] ** 2 + asked[1] ** 2,
+        asked[2] ** 2,
+        error[0] ** 2 + error[1] ** 2,
+        error[2] ** 2,
+    )
+    for index in range(4):
+        sway.powers[index] += DT / _POWER_TIME * (powers[index] - sway.powers[index])
     for axis in range(3):
-        sway.activity[axis] += DT / _ACTIVITY_TIME * (asked[axis] ** 2 - sway.activity[axis])
-        least = _LEAST_SWINGS[axis] * (1.0 + 2.0 * min(roughness, 1.5))
-        least += min(math.sqrt(sway.activity[axis]), 1.5 * _LEAST_SWINGS[axis])
-        if _ends_a_run(sway, axis, error[axis] / least):
+        least, group = _LEAST_SWINGS[axis], axis // 2
+        ended = _ends_a_run(sway, axis, error[axis] / (least * (1.0 + 2.0 * min(roughness, 1.5))))
+        # A healthy loop overshoots a swinging reference too, but by less than the swing itself.
+        explained = (math.sqrt(sway.powers[group]) + least) * (0.5 if sway.back_offs else _RUNAWAY)
+        if ended and math.sqrt(sway.powers[2 + group]) > explained:
             steps = 2 if sway.peaks[1, axis] > _VIOLENT else 1
             sway.back_offs = min(sway.back_offs + steps, _MOST_BACK_OFFS)
             store(sway.swings, ZERO)

@@ -6,7 +6,7 @@ from firmware_core.guidance.pursuit import COARSE_PACE, closing
 from firmware_core.jit import kernel
 from firmware_core.layout import DT
 from firmware_core.mission.landing.clearance import deck_height, sink_rate
-from firmware_core.mission.landing.plan import ARREST, DEVIATIONS, DROP
+from firmware_core.mission.landing.plan import ARREST, DEVIATIONS, DROP, OVERDUE
 from firmware_core.mission.phases import follows_target
 from firmware_core.records import Phase, Record
 from firmware_core.vectors import clamp, horizontal, norm, row, sub
@@ -75,6 +75,6 @@ def _wanted_sink(
     gap = (0.0, 0.0, reference.goal[0, 2] - path[0, 2])
     # Chasing a deck that is seen late only adds to the difference in speed.
     doubt = min(mission.landing.heave / _HALVING_HEAVE, 2.0) * follows_target(mission.phase)
-    pace = _HEIGHT_PACE / (1.0 + doubt)
+    pace = _HEIGHT_PACE / (1.0 + doubt * (estimate.pad.gate.gap < OVERDUE))
     fastest = speed if mission.phase == Phase.DESCEND else _CLIMB_SPEED
     return clamp(closing(gap, pace, 0.7 * gentle)[2], -_CLIMB_SPEED, fastest), gentle

@@ -60,6 +60,8 @@ def lean_of(turning: Record) -> Vec:
 def start_pursuit(estimate: Record, reference: Record) -> None:
     """Put the model where the aircraft is, tilted as it is."""
     lean = lean_of(estimate.turning) if estimate.support.lifted else ZERO
+    if reference.grounded:  # if it flies again from a surface, it must shed the tilt of its rocking
+        lean = scale(vec(estimate.motion.wind_push), -1.0)
     for order in range(4):
         store_row(reference.lean, order, ZERO)
     store_row(reference.lean, 0, limit(lean, GRAVITY * math.tan(reference.tilt_limit)))
@@ -125,7 +127,7 @@ def _wanted_jerk(
     ahead = gain[3] / gain[2]  # s by which the lean trails what is asked of it
     wanted = add(steady, limit(catching_up, max(spare, _CATCHING_UP)))
     share = _still_useful(params, mission.landing)
-    wanted = blend(scale(horizontal(row(estimate.motion.chain.x, 2)), -1.0), wanted, share)
+    wanted = blend(lean, wanted, share)
     trend = scale(trend, share)
     wanted = limit(add_scaled(wanted, limit(trend, _TREND_SHARE * most_jerk), ahead), most)
     jerk = limit(scale(sub(wanted, lean), 1.0 / ahead), most_jerk)

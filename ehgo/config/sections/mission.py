@@ -127,7 +127,7 @@ class Limits(Section):
         1.5, "m/s", "The hardest contact that the landing gear can stand.", ge=0.5, le=10
     )
     grip: float = key(
-        0.6, "", "The friction that it counts on between its feet and the deck.", ge=0.05, le=5
+        0.7, "", "The friction that it counts on between its feet and the deck.", ge=0.05, le=5
     )
     deck_tilt: float = key(
         4.0, "deg", "A deck that rolls is landed on when it is this near level.", ge=0.5, le=30

@@ -10,9 +10,11 @@ import math
 
 from firmware_core.estimation.barometer import ground_uncertainty
 from firmware_core.estimation.chain import TREND_LIFE
+from firmware_core.estimation.pad.course import pad_acceleration
 from firmware_core.jit import kernel
 from firmware_core.layout import DT, GRAVITY, Record
 from firmware_core.mission.landing.clearance import clearance, foot_drop, offset_from_pad
+from firmware_core.mission.landing.forecast import STANDING_DRAG
 from firmware_core.mission.landing.gear import tipping_angle
 from firmware_core.mission.landing.plan import DEVIATIONS
 from firmware_core.mission.phases import follows_target
@@ -23,7 +25,6 @@ from firmware_core.vectors import (
     Vec,
     add_scaled,
     body_down,
-    clamp,
     dot,
     horizontal,
     norm,
@@ -46,7 +47,7 @@ _PROOF, _UNLOADED = (
 _FALLING = 0.4  # m/s gained since the touch, beyond what coming level gives
 _TEST, _LONGEST_TEST = 0.09, 1.0  # s, the first after the rotors' own lag
 _ROCKING_TIME = 0.15  # s over which a rate turns into a tilt
-_SETTLED, _GOING_OVER = 0.25, 0.75  # shares of the angle at which it would balance
+_SETTLED, _GOING_OVER = 0.25, 0.9  # shares of the angle at which it would balance
 
 
 @kernel
@@ -139,10 +140,12 @@ def _is_rocking(params: Record, estimate: Record) -> bool:
 @kernel
 def is_tipping(params: Record, estimate: Record) -> bool:
     """Whether it is going over on the deck, and had better fly again."""
-    # The wind holds up an aircraft that leans into it.
-    askew, push = _askew(estimate), scale(vec(estimate.motion.wind_push), 1.0 / GRAVITY)
-    askew = add_scaled(askew, push, -clamp(dot(askew, push) / (dot(push, push) + 1e-9), 0.0, 1.0))
-    turn = swing(quat(estimate.turning.attitude), row(estimate.turning.chain.x, 1))
-    growth = dot(turn, askew) / max(norm(askew), 1e-9)
-    soon = min(norm(askew) + _ROCKING_TIME * growth, 3.0 * norm(askew))
+    # It balances about the sum of gravity, the air's push and the deck's own acceleration.
+    attitude, push = quat(estimate.turning.attitude), vec(estimate.motion.wind_push)
+    load = sub(scale(push, STANDING_DRAG), horizontal(pad_acceleration(estimate.pad)))
+    over = add_scaled(horizontal(body_down(attitude)), load, -1.0 / GRAVITY)
+    outward = scale(over, 1.0 / max(norm(over), 1e-9))
+    growth = dot(swing(attitude, row(estimate.turning.chain.x, 1)), outward)
+    # Until the near feet lift, the far ones have yet to stop the swing.
+    soon = norm(over) + min(_ROCKING_TIME * growth, 2.0 * dot(_askew(estimate), outward))
     return growth > 0.0 and soon > _GOING_OVER * tipping_angle(params)

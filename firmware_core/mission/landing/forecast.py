@@ -21,7 +21,7 @@ from firmware_core.vectors import (
     vec,
 )
 
-STANDING_DRAG = 0.7  # share of the air's push that is left when the rotors have stopped
+STANDING_DRAG = 0.65  # share of the air's push that is left when the rotors have stopped
 SHELTER = 0.55  # share of the air's push that may be left close behind a cab
 _FASTEST_MENDING = 0.12  # m/s
 _DECK_DOUBT = 0.01  # m by which a deck's height is mismeasured

@@ -39,12 +39,14 @@ ARREST = 6.0  # m/s^2 with which a descent is broken off, thrust allowing
 DROP = 2.6  # m/s^2 with which it begins
 DEVIATIONS = 2.5  # of an estimate's error, that are allowed for
 SPARE_TILT = 0.08  # rad beyond the wind's that it needs to hold its place
+OVERDUE = 0.3  # s without a sample of the pad
 _HOVER_ROOM = 0.04  # m by which the height wavers
 _LEAN_ROOM = 0.25  # rad of tilt that the feet must have room for, to follow a swerve
 _TAG_SIGHT = 0.25  # m, below which a tag leaves the view
 _UNTILTING = 2.5  # rad that can be shed in each metre of the descent
 _PLANNED_TILT = 0.75  # share of the touchdown tilt; gusts need the rest
 _ASKEW = 0.6  # 1/rad: the energy to tip it grows with the square of the tipping angle
+_SHARP_ASKEW = 0.2  # the same when the moment of contact is known well enough to flare fully
 _FLARE_PACE = 11.0  # 1/s: the flare's snap over the pursuit's limit of jerk
 _HURRY = 0.05  # m/s faster for each m/s^2 of flare, which makes its timing matter less
 _SLOWEST, _UNHEEDED = 0.25, 0.18  # m/s; and of doubt in the deck's, beyond which it sinks slower
@@ -63,7 +65,9 @@ def reaction_time(params: Record) -> float:
 def final_lean(params: Record, holding: Vec, slope: Vec) -> Vec:
     """The lean (m/s^2, NED) nearest to `holding` that the gear may touch this slope with."""
     most, flush = _PLANNED_TILT * params.plan.touchdown_tilt, scale(slope, -GRAVITY)
-    askew = min(most, _ASKEW * tipping_angle(params) ** 2)
+    askew = min(
+        most, (_ASKEW if params.sources.fused else _SHARP_ASKEW) * tipping_angle(params) ** 2
+    )
     lean = add(flush, limit(sub(holding, flush), GRAVITY * math.tan(askew)))
     return limit(lean, GRAVITY * math.tan(most))
 
@@ -118,7 +122,10 @@ def _choose_contact(params: Record, estimate: Record, landing: Record) -> None:
         variance_ahead(pad, pad.heave, 0, ahead),
         variance_ahead(pad, pad.heave, 1, ahead),
     )
-    landing.heave += share * (min(math.sqrt(heave), 10.0) * params.sources.fused - landing.heave)
+    fresh = pad.gate.gap < OVERDUE
+    landing.heave += (
+        fresh * share * (min(math.sqrt(heave), 10.0) * params.sources.fused - landing.heave)
+    )
     speed = (
         max(plan.descent_speed - max(math.sqrt(rising) - _UNHEEDED, 0.0), _SLOWEST) + _HURRY * flare
     )

@@ -117,7 +117,7 @@ def test_a_frozen_autopilot_attitude_gives_way_to_the_cameras():
             stuck[:] = tick.inputs["attitude"]
         tick.inputs["attitude"] = stuck
 
-    flight = fly_meddling("track", freeze, FOLLOW)
+    flight = fly_meddling("track", freeze, FOLLOW, seconds=18)
     assert phases(flight, 9, 13) == ["track"]
     assert apart(calm(), flight, 0, 13) < 0.05
     assert flight.score.outcome == "landed"  # with no second attitude left, it does not fly on
