@@ -174,6 +174,7 @@ class Supervisor:
         autopilot, waited = self._autopilot, now - self._since
         if self.stage is Stage.ARMED and self._core.silence(now) > _PROOF_LIFE:
             self._enter(Stage.RELEASED, now, "no reports from the module: no longer commanding")
+            self.take_offs += 1  # for all that we know
             if order:
                 self.clerk.refuse(order, self.notes[-1])
             return Command.RELEASE

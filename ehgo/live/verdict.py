@@ -36,6 +36,8 @@ def judge_unseen(flight: Flight) -> Score:
     has_stopped, is_cut_short = not flight.station.autopilot.armed, not flight.has_ended
     times = operator.landing_at, operator.gives_up_at
     score = judge_log(log, Circumstances(notes, has_stopped, is_cut_short, *times))
+    if flight.supervisor.take_offs and np.isin(log.outputs["phase"], _STOPPED).all():
+        score = Score(UNKNOWN, "; ".join(["cannot tell: it may have taken off unheard", *notes]))
     landings = max(flight.supervisor.take_offs - 1, 0) + (score.outcome == "landed")
     if score.outcome == "landed" and landings < operator.landings:
         reason = "; ".join([f"it made {landings} of {operator.landings} landings", *notes])

@@ -44,9 +44,10 @@ def test_a_fault_flag_in_an_older_estimator_does_not_lose_the_position(minor):
         lab.rig.autopilot.navigator.is_faulty = True
 
     keys = {**HOVER, "link.output": "rates", "mission.takeoff_height": 1.5}
+    keys["plant.start"] = [-3.0, 4.0, 0.0]  # clear of the pad, or it would follow that
     with open_lab(keys, scenario="rover-tag", version=(1, minor, 4, 255)) as lab:
         flown = fly(lab, upset, at=3.0)
-    assert flown.outcome == "completed" and lab.station.estimator.is_coasting
+    assert flown.outcome == "completed" and lab.station.estimator.is_coasting, flown.reason
     assert flown.flight.inputs["has_position"][-200:].mean() > 0.45
 
 

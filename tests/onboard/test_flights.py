@@ -169,7 +169,7 @@ def test_a_pilot_that_wakes_from_a_hang_does_not_get_the_motors_back():
         flown = fly(lab, hang)
         assert lab.rig.autopilot.report["standing"] == Standing.STALLED
         assert came_down_gently(lab)
-    assert flown.phases[-1] == Phase.HANDOVER
+    assert flown.phases[2:4] == [Phase.HOLD, Phase.HANDOVER]
 
 
 @needs_compilers

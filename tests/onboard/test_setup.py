@@ -41,8 +41,7 @@ def test_another_config_is_named_and_cannot_arm_even_unchecked(px4):
 
 @needs_compilers
 def test_another_build_and_a_pin_with_no_motor_are_named():
-    with open_lab(HOVER) as lab:
-        lab.rig.autopilot._commander.outputs.functions[2] = 0
+    with open_lab(HOVER, parameters={"PWM_MAIN_FUNC3": 0}) as lab:
         assert "no Motor" in module(lab.station).detail
         settings = lab.station.settings
         other = dataclasses.replace(settings.autopilot.module, build=1)
