@@ -10,6 +10,7 @@ from ehgo.config.schema import parse_fault
 from ehgo.sweep.draws import draw
 from firmware_core.records import DT, Command, FlownBy, Phase, Reason
 from sim.faults import WEAK_ROTOR_THRUST
+from sim.records import STEP
 
 INDOORS, OUTDOORS = ("lab",), ("rover-tag", "boat-gnss", "truck-gnss")
 # The longest of each (s), drawn evenly on a log scale from 0.05.
@@ -75,7 +76,7 @@ def peril(flight):
     silences = [
         duration
         for kind, start, duration in map(parse_fault, log.config.faults)
-        if kind in ("stall", "link-lost") and start < log.times[-1] + 2 * DT
+        if kind in ("stall", "link-lost") and start < flight.world["steps"] * STEP
     ]
     if Command.KILL in log.inputs["command"] or (motors and sum(silences) > 0.15):
         return "motors killed or unsteered"
