@@ -17,6 +17,7 @@ from firmware_core.vectors import (
     limit,
     norm,
     row,
+    scale,
     store,
     store_row,
     sub,
@@ -40,6 +41,7 @@ def correct_by_fallbacks(params: Record, inputs: Record, estimate: Record) -> No
         fallback.started, fallback.watched = False, 0.0
         return
     blind, age = own.gate.gap > TREND_LIFE, inputs.position_age
+    _watch_late_target(inputs, estimate)
     _heed_drag(params, estimate, blind)
     if blind and inputs.has_position and STALE < age <= LATEST:
         if within(vec(inputs.position), WORLD_SIZE):
@@ -55,6 +57,22 @@ def correct_by_fallbacks(params: Record, inputs: Record, estimate: Record) -> No
     else:
         store(fallback.origin, add(vec(fallback.origin), innovation))
         fallback.started = True
+
+
+@kernel
+def _watch_late_target(inputs: Record, estimate: Record) -> None:
+    """Only well enough to keep out of its way."""
+    fallback, sample = estimate.fallback, vec(inputs.target)
+    target, span = fallback.target, LATEST - fallback.target_life + estimate.elapsed
+    fallback.target_life = max(fallback.target_life - estimate.elapsed, 0.0)
+    if inputs.has_target and STALE < inputs.target_age <= LATEST and within(sample, WORLD_SIZE):
+        velocity = row(estimate.pad.chain.x, 1)
+        if fallback.target_life > 0.0:
+            moved = limit(sub(sample, row(target, 0)), _JUMP)
+            velocity = blend(row(target, 1), scale(moved, 1.0 / span), span / LATEST)
+        store_row(target, 0, sample)
+        store_row(target, 1, velocity)
+        fallback.target_life = LATEST
 
 
 @kernel

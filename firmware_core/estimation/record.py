@@ -23,6 +23,8 @@ SUPPORT = layout(
 FALLBACK = layout(
     vector("origin"),  # m: ours, in the autopilot's frame
     flag("started"),
+    vector("target", 2, 3),  # the pad's position and velocity, by samples too late to follow
+    "target_life",  # s for which those still stand
     vector("wind"),  # m/s^2, its mean push on an aircraft at rest
     "watched",  # s that the mean spans
 )

@@ -88,7 +88,10 @@ def clear_spot(params: Record, estimate: Record, spot: Vec) -> Vec:
     pad, own = estimate.pad, estimate.motion
     wanted = max(_BESIDE_TARGET, params.plan.pad_radius + 3.0 * params.airframe.foot_radius)
     wanted += _STRAYING * (int(own.gate.gap > UNSEEN) + int(pad.silence > UNSEEN))
-    best, best_room = spot, _room(pad, spot)
+    target = (row(pad.chain.x, 0), row(pad.chain.x, 1))
+    if estimate.fallback.target_life > 0.0:
+        target = (row(estimate.fallback.target, 0), row(estimate.fallback.target, 1))
+    best, best_room = spot, _room(target, spot)
     low = own.chain.x[0, 2] > pad.chain.x[0, 2] - params.airframe.leg_height - _TOO_LATE
     if not pad.gate.started or low or best_room > _CLEAR_ENOUGH * wanted:
         return spot
@@ -96,14 +99,14 @@ def clear_spot(params: Record, estimate: Record, spot: Vec) -> Vec:
         bearing = 0.25 * math.pi * eighth
         place = add_scaled(spot, (math.cos(bearing), math.sin(bearing), 0.0), wanted)
         place = fenced(params, place, FENCE_MARGIN)
-        if _room(pad, place) > best_room:
-            best, best_room = place, _room(pad, place)
+        if _room(target, place) > best_room:
+            best, best_room = place, _room(target, place)
     return best
 
 
 @kernel
-def _room(pad: Record, place: Vec) -> float:
-    """The nearest (m) that the target will pass to a place, while the aircraft lands there."""
-    apart, velocity = horizontal(sub(place, row(pad.chain.x, 0))), horizontal(row(pad.chain.x, 1))
+def _room(target: tuple[Vec, Vec], place: Vec) -> float:
+    """The nearest (m) that a target (position, velocity) will pass to a place, during a landing."""
+    apart, velocity = horizontal(sub(place, target[0])), horizontal(target[1])
     when = clamp(dot(apart, velocity) / max(dot(velocity, velocity), 1e-9), 0.0, _FORESIGHT)
     return norm(add_scaled(apart, velocity, -when))
