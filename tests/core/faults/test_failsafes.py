@@ -150,10 +150,10 @@ def test_the_autopilots_own_position_steadies_a_blind_descent():
 
         keys = {"mission.takeoff_height": 2.5, "faults": ["vehicle-lost@7+60"]}
         flight = fly_meddling("lab", meddle, HOVER | keys | {"target.kind": "none"})
-        places = flight.log.truth["position"][during(flight, 7)]
-        return np.linalg.norm(places[-1, :2] - places[0, :2])
+        error = flight.log.outputs["position"] - flight.log.truth["position"]
+        return np.abs(error[during(flight, 7, flight.score.touchdown_time_s), :2]).max()
 
-    assert drift(True) < 0.5 < 2 < drift(False)
+    assert drift(True) < 0.1 < 2 < drift(False)
 
 
 @pytest.mark.parametrize("output", ["motors", "rates"])
