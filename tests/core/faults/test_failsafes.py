@@ -120,7 +120,7 @@ def test_a_battery_whose_gauge_falls_silent_still_brings_it_down():
 
 
 def test_declining_it_keeps_station_and_then_comes_down_with_the_reason_kept():
-    flight = fly("arena", {"target.pad_radius": 0.05, "mission.give_up_after": 5})
+    flight = fly("arena", {"target.pad_radius": 0.17, "mission.give_up_after": 5})
     waiting = flight.log.outputs[during(flight, 11, 13)]
     assert (waiting["phase"] == Phase.TRACK).all()
     assert phases(flight)[-2:] == ["floor_landing", "landed"]
