@@ -145,6 +145,7 @@ def no_order_clears_a_failsafe_whose_cause_remains(log, _):
     ours, failsafe = _ours(log), log.outputs["failsafe"]
     drained = np.isin(failsafe, (Reason.LOW_BATTERY, Reason.BATTERY_EMPTY))
     mild = np.isin(failsafe, (Reason.NONE, Reason.TARGET_LOST, Reason.TARGET_OUTSIDE_FENCE))
+    mild &= ~np.isin(log.outputs["phase"], (Phase.RETURN, Phase.FLOOR_LANDING))  # it gave up
     cleared = (drained[:-1] & ours[:-1] & ours[1:] & mild[1:]).any()
     unguarded = ours & log.inputs["transmitter_lost"]
     hovering = unguarded & (log.outputs["phase"] == Phase.HOLD)
