@@ -1,6 +1,7 @@
 """The point and the heading that a phase holds: set as it begins, and kept up to date."""
 
 from firmware_core.jit import kernel
+from firmware_core.mission.failsafes import Action
 from firmware_core.mission.fence import FENCE_MARGIN, clear_spot, fenced, stopping_point
 from firmware_core.mission.phases import follows_target, is_flying
 from firmware_core.mission.route import cruising_level
@@ -81,7 +82,8 @@ def _mind_the_target(params: Record, estimate: Record, mission: Record) -> None:
     if pad.gate.started and norm(horizontal(sub(row(pad.chain.x, 0), here))) < _NEARBY:
         deck = pad.chain.x[0, 2] - params.airframe.leg_height
         mission.anchor[2] = min(deck, estimate.support.home[2]) - room
-    store(mission.anchor, clear_spot(params, estimate, vec(mission.anchor)))
+    if mission.failsafes.action < Action.DROP:  # an empty battery has no time for a second spot
+        store(mission.anchor, clear_spot(params, estimate, vec(mission.anchor)))
 
 
 @kernel

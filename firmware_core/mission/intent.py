@@ -19,7 +19,8 @@ def choose_intent(params: Record, estimate: Record, mission: Record) -> int:
     if action <= Action.WAIT and wish != Command.DOWN:
         return int(wish)
     spurned = wish == Command.DOWN or action == Action.LEAVE
-    if mission.phase == Phase.DESCEND and not spurned:
+    dawdling = action >= Action.DROP and not mission.landing.dropping
+    if mission.phase == Phase.DESCEND and not (spurned or dawdling):
         return Command.LAND.value  # the pad underneath is the nearest place to land
     if action >= Action.DROP or not estimate.support.lifted:
         return Command.DOWN.value
