@@ -48,6 +48,10 @@ NEW_NAMES = {f"ehgo.{old}": f"ehgo.{new}" for old, new in _RENAMES.items()} | {
     for old, new, names in _MOVES
     for name in names.split()
 }
+NEW_NAMES |= {
+    f"firmware_core.mission.{name}": f"firmware_core.mission.landing.{name}"
+    for name in ("certainty", "clearance", "contact")
+}
 _OLD_FOLDERS = {name.rpartition(".")[0] for name in NEW_NAMES}
 
 

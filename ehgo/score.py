@@ -143,10 +143,8 @@ def _verdict(flight: FlightLog, world: Record) -> tuple[str, str]:
         if history["touched"]:
             return "safe", "it touched a surface and flew on"
         return "completed", "it flew the whole scenario"
-    return (
-        "timeout",
-        f"time ran out in phase {phase.name.lower().replace('_', '-')}{': ' if cause else ''}{cause}",
-    )
+    doing = phase.name.lower().replace("_", "-")
+    return "timeout", f"time ran out in phase {doing}{': ' if cause else ''}{cause}"
 
 
 def _upright(motion: Record) -> float:

@@ -44,7 +44,7 @@ COMMANDS = {
 
 SCORE = """outcome reason touchdown_error_m touchdown_speed_mps tracking_rms_m max_tilt_deg
     motor_chatter touchdown_time_s motor_stop_delay_s time_to_land_s go_arounds pad_speed_mps
-    landings following_tilt_deg deck_tilt_deg"""
+    landings following_tilt_deg deck_tilt_deg rest_error_m strikes declined"""
 JSON_KEYS = {
     "sim --no-report": f"{SCORE} log report",
     "sitl --set mission.land=false --set mission.duration=0.5 --no-report": f"""{SCORE} disarmed
@@ -58,7 +58,8 @@ JSON_KEYS = {
         csv report earlier_law""",
     "sweep --runs 1 --workers 1 --no-report": """runs landed completed safe timeout crashed
         success_rate success_rate_ci95 touchdown_error_p50_m touchdown_error_p95_m
-        tracking_rms_p50_m tracking_rms_p95_m ticks_per_s failures table report time_to_land_p50_s
+        tracking_rms_p50_m tracking_rms_p95_m ticks_per_s declined struck rest_error_p95_m
+        touchdown_speed_p95_mps failures table report time_to_land_p50_s
         time_to_land_p95_s max_tilt_p95_deg""",
     "sweep --target track.gpx --runs 1 --workers 1 --no-report": "track_duration_s warnings",
 }
