@@ -62,7 +62,7 @@ def score_flight(flight: FlightLog, world: Record) -> Score:
     if history["touched_deck"]:
         figures["pad_speed_mps"] = history["touchdown_pad_speed"]
         figures["deck_tilt_deg"] = math.degrees(history["touchdown_deck_tilt"])
-        commanded = max(mission.land_at, mission.takeoff_at)
+        commanded = max(mission.land_at, mission.engage_at or mission.takeoff_at)
         if mission.land and history["first_touchdown_time"] >= commanded:
             figures["time_to_land_s"] = history["first_touchdown_time"] - commanded
     if history["touched"]:

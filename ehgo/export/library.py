@@ -121,6 +121,7 @@ def _machine_code(ir: str, cpu: str) -> bytes:
         if not function.is_declaration and function.name != FUNCTION:
             function.linkage, function.name = "internal", _plain_name(function.name)
             function.add_function_attribute("optsize")
+            function.add_function_attribute("minsize")
     for variable in module.global_variables:
         variable.linkage = "internal"
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)

@@ -14,6 +14,7 @@ from firmware_core.vectors import (
     ZERO,
     Vec,
     add,
+    add_scaled,
     clamp,
     divide,
     heading_of,
@@ -32,6 +33,7 @@ from firmware_core.vectors import (
 _MOST_TORQUE = 1e4  # N m
 _LEVELLING = 1.3  # times the gain in flight: about its feet it turns less readily
 _EASING_TIME, _EASING_RATE = 2.0, 3.0  # s, and weights a second
+_YIELDING = 0.8  # share of the rates of rocking that an autopilot is told to let be
 _LEAST_STEERING = 0.8  # share of the weight whose torque is always on offer
 _GROUNDED_STEERING = 0.35  # the same on a surface, where thrust would cost the feet their grip
 
@@ -87,7 +89,8 @@ def _demand(
         return most, ZERO, ZERO
     if reference.grounded:
         # An autopilot that fought the rocking would add thrust, and cost the feet their grip.
-        return most, _steadying(params, estimate), row(estimate.turning.chain.x, 1)
+        torque, levelling = _steadying(params, estimate)
+        return most, torque, add_scaled(levelling, row(estimate.turning.chain.x, 1), _YIELDING)
     thrust, torque, rates = default_law(params, estimate, reference, command)
     if params.plan.excitation > 0.0:
         shake, rock = _excitation(command.holding_time)
@@ -99,12 +102,12 @@ def _demand(
 
 
 @kernel
-def _steadying(params: Record, estimate: Record) -> Vec:
-    """Torque (N m) that keeps springy legs from rocking it over."""
+def _steadying(params: Record, estimate: Record) -> tuple[Vec, Vec]:
+    """Torque (N m) and rates (rad/s) that keep springy legs from rocking it over."""
     turning, slope = estimate.turning, estimate.pad.slope
     attitude, upward = quat(turning.attitude), (-slope[0], -slope[1], -1.0)
     rates = rates_toward(params.gains, _LEVELLING, attitude, heading_of(attitude), upward, ZERO)
-    return rotational_law(params, turning, 1.0, rates, ZERO)
+    return rotational_law(params, turning, 1.0, rates, ZERO), rates
 
 
 @kernel

@@ -53,7 +53,7 @@ def test_a_slope_is_declined_by_feet_that_would_slide_on_it():
 
 def test_a_sea_that_cannot_be_foreseen_is_declined():
     for seed in range(3):
-        score = fly("boat-gnss", {"target.chop": 0.2, "target.height": 2, "seed": seed}).score
+        score = fly("boat-gnss", {"target.chop": 0.12, "target.height": 2, "seed": seed}).score
         assert (score.declined, score.strikes) == (True, 0), score.reason
 
 
@@ -73,7 +73,7 @@ def test_the_waves_that_it_learns_foresee_the_deck_better_than_its_last_fix_does
     ).log
     rising = np.gradient(log.truth["target_position"][:, 2], 0.01)
     heard = np.maximum.accumulate(np.arange(len(rising)) * log.inputs["has_beacon"])
-    stale = log.inputs["beacon_velocity"][heard, 2]
+    stale = rising[heard - 14]  # as a perfect receiver would have it
     foreseen = log.outputs["target_velocity"][:, 2]
     assert (foreseen - rising)[1500:].std() < 0.85 * (stale - rising)[1500:].std()
 

@@ -45,17 +45,19 @@ def find_obstacle(params: Record, estimate: Record, landing: Record) -> tuple[in
     pad, plan = estimate.pad, params.plan
     if landing.dropping and landing.time_left < 1.0:  # this contact is being judged for itself
         return Reason.NONE.value, 0.0
-    if is_looking(params, pad, landing) or not is_sure(params, pad):
+    foresee(params, estimate, landing, False)
+    reason, figure = judge_contact(params, landing.contact)
+    if wind_tilt(estimate) > plan.landing_lean and not landing.forced:
+        reason = Reason.TOO_WINDY.value
+    # Too much wind also turns the camera from the tag, so it is named first.
+    windy = wind_tilt(estimate) > plan.touchdown_tilt and reason == Reason.TOO_WINDY
+    if not windy and (is_looking(params, pad, landing) or not is_sure(params, pad)):
         radius = params.airframe.foot_radius + DEVIATIONS * pad.uncertainty / _ROOM
         if not params.sources.fused and pad.gate.tracked > 1.0 and pad.silence == 0.0:
             return Reason.PAD_TOO_SMALL.value, radius / _ROOM
         if radius < plan.pad_radius and not params.sources.has_tag:
             return Reason.DECK_HEIGHT_UNKNOWN.value, DEVIATIONS * pad.height_uncertainty
         return Reason.PAD_UNCERTAIN.value, radius * (radius > plan.pad_radius)
-    foresee(params, estimate, landing, False)
-    reason, figure = judge_contact(params, landing.contact)
-    if wind_tilt(estimate) > plan.landing_lean and not landing.forced:
-        reason = Reason.TOO_WINDY.value
     return name_remedy(params, estimate, reason, figure)
 
 

@@ -76,6 +76,7 @@ def watch_for_contact(params: Record, estimate: Record, landing: Record) -> None
     spun_down = _TEST + min(2.0 * rotor_lag(params.airframe), 0.3)
     wait = _LONGEST_TEST if _is_rocking(params, estimate) else spun_down
     falling = landing.fall > landing.fall_allowed
+    falling = falling or (landing.phase == Phase.FLOOR_LANDING and is_tipping(params, estimate))
     landing.pressing = 0.0 if falling else landing.pressing + estimate.elapsed
     landing.landed = landing.pressing > wait and landing.carried > 0.5 * GRAVITY
 

@@ -2,12 +2,12 @@
 
 from firmware_core.estimation.air import roughness
 from firmware_core.estimation.gate import FRESH
-from firmware_core.estimation.pad.course import pad_acceleration
+from firmware_core.estimation.pad.course import RADIO_GAP, pad_acceleration
 from firmware_core.estimation.pad.deck import slope_ahead
 from firmware_core.jit import kernel
 from firmware_core.layout import DT, GRAVITY, Record
 from firmware_core.mission.landing.certainty import name_remedy
-from firmware_core.mission.landing.clearance import clearance, deck_height, sink_rate
+from firmware_core.mission.landing.clearance import clearance, deck_height, sink_rate, wind_tilt
 from firmware_core.mission.landing.forecast import foresee
 from firmware_core.mission.landing.gear import MOST_ROCKING, judge_contact, radius_needed, rocking
 from firmware_core.mission.landing.plan import ARREST
@@ -49,12 +49,20 @@ def objection(params: Record, estimate: Record, landing: Record, miss: float) ->
     if not (landing.dropping and deck_height(params, estimate) < 0.5 * landing.height):
         slope = slope_ahead(pad, min(landing.time_left, 1.0))
         passing = min(norm(slope), norm(sub(slope, vec(pad.mean_slope))))
-        if passing > eagerness * plan.deck_tilt * (1.0 + _LEVEL_EASING * waited**2):
+        if passing > plan.deck_tilt * (1.0 + _LEVEL_EASING * waited**2):
             return Cause.DECK_TILTED.value
     if not landing.dropping and max(estimate.motion.gate.gap, pad.silence) > FRESH:
         return Cause.CAMERA_GAP.value
     allowed = 1.0 + _GUST_ALLOWANCE * roughness(estimate.motion) + _EASING * waited
     allowed = allowed * plan.aim_radius + _BLUR * pad.uncertainty + waited**4 * plan.pad_radius
+    # With only a tag, breaking off close to the deck may lose it for good.
+    lone_tag = (
+        params.sources.has_tag
+        and pad.beacon_gate.gap + 10.0 * (not pad.beacon_gate.started) > RADIO_GAP
+    )
+    allowed += plan.pad_radius * (
+        lone_tag and deck_height(params, estimate) < landing.height and landing.dropping
+    )
     allowed *= eagerness * (landing.dropping or sink_rate(estimate) > -_CLIMBING)
     return _aside(pad) if miss >= allowed else Cause.NONE.value
 
@@ -79,6 +87,8 @@ def last_objection(params: Record, estimate: Record, landing: Record) -> int:
     overhang = radius_needed(params, landing.contact) - params.plan.pad_radius
     doomed = rocking(params, landing.contact) > _TOO_ROCKY * MOST_ROCKING or overhang > _OVERHANG
     choosing = params.plan.go_around and not landing.forced and estimate.motion.gate.gap < FRESH
+    # Breaking off gives up the flare, so in a strong wind the strike would be the more tilted.
+    choosing = choosing and wind_tilt(estimate) < params.plan.touchdown_tilt
     return Cause.TIPPING.value if doomed and choosing else Cause.NONE.value
 
 
