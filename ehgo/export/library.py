@@ -122,10 +122,11 @@ def _machine_code(ir: str, cpu: str) -> bytes:
             function.linkage, function.name = "internal", _plain_name(function.name)
             function.add_function_attribute("optsize")
             function.add_function_attribute("minsize")
+
     for variable in module.global_variables:
         variable.linkage = "internal"
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-    tuning.loop_vectorization = tuning.slp_vectorization = False
+    tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
     builder = llvm.create_pass_builder(machine, tuning)
     builder.getModulePassManager().run(module, builder)
     module.verify()

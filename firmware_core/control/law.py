@@ -127,11 +127,11 @@ def share_thrust(
 
 @kernel
 def within_room(push: Vec, rate: Vec, room: float) -> tuple[Vec, Vec]:
-    """A sideways push no longer than `room`, and its rate."""
+    """A sideways push no longer than `room`, and its rate, which may still shorten it."""
     length = norm(push)
     if length <= room:
         return push, rate
-    along = add_scaled(rate, push, -dot(rate, push) / (length * length))
+    along = add_scaled(rate, push, -max(dot(rate, push), 0.0) / (length * length))
     return scale(push, room / length), scale(along, room / length)
 
 

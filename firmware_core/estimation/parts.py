@@ -105,6 +105,7 @@ SWAY = layout(
     "scale",  # of the gains: 1 as designed
     count("back_offs"),
     vector("means", 2, 3),  # the slow parts of the reference's lean and sink, and of their errors
+    "watched",  # s
     vector("powers", 4),  # the mean squares of the rest of those four
     # For north, east and height:
     vector("side"),  # +1 or -1, where the last swing ended

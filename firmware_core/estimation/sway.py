@@ -26,6 +26,7 @@ _BACK_OFF = 0.8  # share of the gains kept each time
 _MOST_EARNED = 0.3  # share by which they may rise
 _MOST_BACK_OFFS = 4
 _LEAST_SWINGS = (0.3, 0.3, 0.15)  # m/s^2 of lean and m/s of sink, each way, in calm air
+_FIRST_SECONDS = 3.0  # in which those sizes are not yet known
 _POWER_TIME, _RUNAWAY = 1.3, 1.4  # s, and times the reference's own swing
 _FORGETTING = 1.5  # rad/s; slower motion is the mission's
 _LONGEST_SWING = 1.0  # s, half a period
@@ -52,6 +53,7 @@ def watch_sway(
         error[0] ** 2 + error[1] ** 2,
         error[2] ** 2,
     )
+    sway.watched += DT
     for index in range(4):
         sway.powers[index] += DT / _POWER_TIME * (powers[index] - sway.powers[index])
     for axis in range(3):
@@ -59,7 +61,9 @@ def watch_sway(
         ended = _ends_a_run(sway, axis, error[axis] / (least * (1.0 + 2.0 * min(roughness, 1.5))))
         # A healthy loop overshoots a swinging reference too, but by less than the swing itself.
         explained = (math.sqrt(sway.powers[group]) + least) * (0.5 if sway.back_offs else _RUNAWAY)
-        if ended and math.sqrt(sway.powers[2 + group]) > explained:
+        if ended and (
+            sway.watched < _FIRST_SECONDS or math.sqrt(sway.powers[2 + group]) > explained
+        ):
             steps = 2 if sway.peaks[1, axis] > _VIOLENT else 1
             sway.back_offs = min(sway.back_offs + steps, _MOST_BACK_OFFS)
             store(sway.swings, ZERO)

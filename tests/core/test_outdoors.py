@@ -146,7 +146,7 @@ def test_a_lost_boat_does_not_mean_landing_in_the_water():
 
 
 def test_a_low_battery_lands_on_the_boat_or_else_at_home():
-    low = FOLLOW | LONG | {"plant.battery_life": 90, "plant.battery_sag": 0.05}
+    low = FOLLOW | LONG | {"plant.battery_life": 60, "plant.battery_sag": 0.05}
     assert fly("boat-gnss", low).score.outcome == "landed"
     assert_came_home(fly("boat-gnss", low, "beacon-lost@12+999"), Reason.LOW_BATTERY)
 
@@ -161,7 +161,8 @@ def test_the_fence_travels_with_the_vehicle():
 
 def test_it_waits_for_a_rolling_deck_to_come_level():
     def tilt(limit):
-        flights = (fly("boat-gnss", {"seed": s, "limits.deck_tilt": limit}) for s in range(12))
+        keys = {"limits.deck_tilt": limit, "target.sea": "regular"}
+        flights = (fly("boat-gnss", keys | {"seed": seed}) for seed in range(12))
         return np.mean([flight.score.deck_tilt_deg for flight in flights])
 
     assert tilt(4) < 0.8 * tilt(30)

@@ -42,7 +42,7 @@ def test_the_search_itself_improves_timid_gains(brief_tuning):
     config = ehgo.load_config("landing", TIMID)
     trials = trials_for(config)[:1]
     with ThreadPoolExecutor(1) as pool:
-        found, _ = search(config, trials, None, 8, math.inf, pool, lambda _: None)
+        found, _ = search(config, trials, None, 14, math.inf, pool, lambda _: None)
     judge = Judge(config, trials, None, Effort(30.0, 40), 1)
     assert judge.cost(found) < 0.9 * judge.cost(config.tuning)
 

@@ -3,6 +3,7 @@
 import math
 
 from firmware_core.estimation.air import drag_slope
+from firmware_core.estimation.pad.course import RADIO_GAP
 from firmware_core.jit import kernel
 from firmware_core.layout import GRAVITY, Record
 from firmware_core.mission.landing.clearance import wind_tilt
@@ -27,9 +28,14 @@ def is_sure(params: Record, pad: Record) -> bool:
 
 
 @kernel
+def hears_beacon(pad: Record) -> bool:
+    return bool(pad.beacon_gate.started and pad.beacon_gate.gap < RADIO_GAP)
+
+
+@kernel
 def could_be_sharper(params: Record, pad: Record) -> bool:
     blurred = pad.uncertainty > _SHARP or not is_sure(params, pad)
-    return bool(params.sources.has_tag and blurred)
+    return bool(params.sources.has_tag and hears_beacon(pad) and blurred)
 
 
 @kernel

@@ -74,7 +74,10 @@ def watch_for_contact(params: Record, estimate: Record, landing: Record) -> None
     if not felt:  # if nothing ever says otherwise, it was right about the touch
         landing.carried = GRAVITY * (seen or landing.pressing > _LONGEST_TEST)
     spun_down = _TEST + min(2.0 * rotor_lag(params.airframe), 0.3)
-    wait = _LONGEST_TEST if _is_rocking(params, estimate) else spun_down
+    overhanging = landing.phase == Phase.DESCEND and (
+        norm(offset_from_pad(estimate)) + params.airframe.foot_radius > params.plan.pad_radius
+    )
+    wait = _LONGEST_TEST if overhanging or _is_rocking(params, estimate) else spun_down
     falling = landing.fall > landing.fall_allowed
     falling = falling or (landing.phase == Phase.FLOOR_LANDING and is_tipping(params, estimate))
     landing.pressing = 0.0 if falling else landing.pressing + estimate.elapsed

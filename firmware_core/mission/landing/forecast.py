@@ -13,8 +13,10 @@ from firmware_core.vectors import (
     add,
     add_scaled,
     blend,
+    body_down,
     horizontal,
     norm,
+    quat,
     row,
     scale,
     sub,
@@ -24,6 +26,7 @@ from firmware_core.vectors import (
 STANDING_DRAG = 0.65  # share of the air's push that is left when the rotors have stopped
 SHELTER = 0.55  # share of the air's push that may be left close behind a cab
 _FASTEST_MENDING = 0.12  # m/s
+_LEVELLING = 1.4  # rad/s
 _DECK_DOUBT = 0.01  # m by which a deck's height is mismeasured
 _UNSEEN_SWERVE = 2.0  # m/s^2 that may go unnoticed while positions are missing
 
@@ -89,6 +92,11 @@ def foresee(params: Record, estimate: Record, landing: Record, now: bool) -> Non
     contact.sink = landing.speed + 1.3 * deviations * heave
     contact.askew = math.atan(norm(add_scaled(lean, slope, GRAVITY)) / GRAVITY)
     contact.tilt = math.atan((norm(lean) + math.sqrt(own.air.gust)) / GRAVITY)
+    if now:  # the tilt that it has can be shed only so fast
+        tilt = math.acos(min(body_down(quat(estimate.turning.attitude))[2], 1.0))
+        contact.tilt = max(
+            contact.tilt, tilt - _LEVELLING * max(landing.time_left - 0.5 * ahead, 0.0)
+        )
     air, sloping, swerving = standing_loads(estimate, push, deviations)
     steady = STANDING_DRAG * norm(push)
     standing = add_scaled(scale(push, STANDING_DRAG), slope, -GRAVITY)

@@ -2,11 +2,11 @@
 
 from firmware_core.estimation.air import roughness
 from firmware_core.estimation.gate import FRESH
-from firmware_core.estimation.pad.course import RADIO_GAP, pad_acceleration
+from firmware_core.estimation.pad.course import pad_acceleration
 from firmware_core.estimation.pad.deck import slope_ahead
 from firmware_core.jit import kernel
 from firmware_core.layout import DT, GRAVITY, Record
-from firmware_core.mission.landing.certainty import name_remedy
+from firmware_core.mission.landing.certainty import hears_beacon, name_remedy
 from firmware_core.mission.landing.clearance import clearance, deck_height, sink_rate, wind_tilt
 from firmware_core.mission.landing.forecast import foresee
 from firmware_core.mission.landing.gear import MOST_ROCKING, judge_contact, radius_needed, rocking
@@ -56,13 +56,8 @@ def objection(params: Record, estimate: Record, landing: Record, miss: float) ->
     allowed = 1.0 + _GUST_ALLOWANCE * roughness(estimate.motion) + _EASING * waited
     allowed = allowed * plan.aim_radius + _BLUR * pad.uncertainty + waited**4 * plan.pad_radius
     # With only a tag, breaking off close to the deck may lose it for good.
-    lone_tag = (
-        params.sources.has_tag
-        and pad.beacon_gate.gap + 10.0 * (not pad.beacon_gate.started) > RADIO_GAP
-    )
-    allowed += plan.pad_radius * (
-        lone_tag and deck_height(params, estimate) < landing.height and landing.dropping
-    )
+    low = landing.dropping and deck_height(params, estimate) < landing.height
+    allowed += plan.pad_radius * (low and params.sources.has_tag and not hears_beacon(pad))
     allowed *= eagerness * (landing.dropping or sink_rate(estimate) > -_CLIMBING)
     return _aside(pad) if miss >= allowed else Cause.NONE.value
 
