@@ -25,7 +25,9 @@ def above_pad(params: Record, estimate: Record, mission: Record, reference: Reco
         # Well off centre it will have to lean, and a touch would be off the pad.
         room = params.plan.pad_radius - params.airframe.foot_radius
         aside = norm(sub(offset_from_pad(estimate), row(landing.offset, 0))) - _CENTRAL * room
-        extra = max(clamp(aside, 0.0, 2.0 * _RETRY), _RETRY * (mission.phase == Phase.GO_AROUND))
+        highest = params.plan.approach_height if params.sources.has_tag else 2.0 * _RETRY
+        aside *= 1.0 + params.sources.has_tag  # it must also keep the tag in view
+        extra = max(clamp(aside, 0.0, highest), _RETRY * (mission.phase == Phase.GO_AROUND))
         height = landing.height + extra
         position = add(position, row(landing.offset, 0))
         velocity = add(velocity, row(landing.offset, 1))

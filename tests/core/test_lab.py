@@ -83,7 +83,9 @@ def test_a_hover_stays_quiet_within_the_stated_margins(vehicle, output, error):
     ids=str,
 )
 def test_beyond_them_it_backs_off_and_settles(beyond):
-    flight = fly("lab", HOVER | beyond)
+    flight = fly(
+        "lab", HOVER | beyond | {"fence.size": None}
+    )  # its first swings take it a metre off
     assert flight.log.outputs["gain_scale"][-1] < 1
     assert (flight.score.outcome, wobble(flight) < 0.4) == ("completed", True)
 

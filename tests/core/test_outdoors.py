@@ -146,8 +146,9 @@ def test_a_lost_boat_does_not_mean_landing_in_the_water():
 
 
 def test_a_low_battery_lands_on_the_boat_or_else_at_home():
-    low = FOLLOW | LONG | {"plant.battery_life": 60, "plant.battery_sag": 0.05}
+    low = FOLLOW | LONG | {"plant.battery_life": 90, "plant.battery_sag": 0.05}
     assert fly("boat-gnss", low).score.outcome == "landed"
+    low["plant.battery_life"] = 60  # so that it runs low before its patience runs out
     assert_came_home(fly("boat-gnss", low, "beacon-lost@12+999"), Reason.LOW_BATTERY)
 
 

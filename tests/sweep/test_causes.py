@@ -71,7 +71,7 @@ def test_the_report_names_what_the_runs_support_and_admits_the_rest(tmp_path):
     failures = [row | {"command": ""} for row in rows if row["outcome"] != "landed"]
     summary = summarise(rows) | {"failures": failures}
     write_sweep_report(tmp_path / "a.html", ehgo.load_config("truck"), rows, summary)
-    page = (tmp_path / "a.html").read_text("utf-8").partition("<details>")[0]
+    page = (tmp_path / "a.html").read_text("utf-8").partition("<summary>Run ")[0]
     why, error = page.split("What drives the touchdown error")
     assert "Airspeed (m/s).</strong>" in why
     assert "0 of 14 failed" in why

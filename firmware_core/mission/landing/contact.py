@@ -44,6 +44,7 @@ _PROOF, _UNLOADED = (
     0.5,
     0.55,
 )  # m/s that is a touch anywhere, under this share of the weight in thrust
+_PUSHING_OFF = 1.25  # times the weight
 _FALLING = 0.4  # m/s gained since the touch, beyond what coming level gives
 _TEST, _LONGEST_TEST = 0.09, 1.0  # s, the first after the rotors' own lag
 _ROCKING_TIME = 0.15  # s over which a rate turns into a tilt
@@ -126,7 +127,9 @@ def _would_stay(params: Record, estimate: Record, landing: Record) -> bool:
     trying = landing.phase == Phase.DESCEND or (
         landing.phase == Phase.GO_AROUND and not landing.tipped
     )
-    return bool(trying and (on_pad or landing.committed))
+    # One that is already pushing off would only hop.
+    lift = estimate.motion.thrust_gain * estimate.rotors.thrust / params.airframe.mass
+    return bool(trying and ((on_pad and lift < _PUSHING_OFF * GRAVITY) or landing.committed))
 
 
 @kernel

@@ -44,7 +44,7 @@ def tracking_error(params: Record, estimate: Record, landing: Record) -> tuple[f
     swerve = horizontal(sub(swerve, row(landing.offset, 2)))
     later = add_scaled(error, add_scaled(drift, swerve, 0.5 * ahead), ahead)
     spare = max(landing.time_left - ahead, 0.0)
-    made_good = min(params.gains.pursuit_jerk * spare**3 / 32.0, _FASTEST_MENDING * spare)
+    made_good = min(params.gains.pursuit_jerk * spare**3 / 32.0, _FASTEST_MENDING * min(spare, 1.0))
     unseen = max(estimate.motion.gate.gap, pad.silence)
     miss = max(norm(error), norm(later)) + 0.5 * _UNSEEN_SWERVE * unseen**2
     lasting = 1.0 / (1.0 + (spare / ahead) ** 2)

@@ -15,14 +15,14 @@ from firmware_core.model import rotor_lag
 from firmware_core.records import Cause, Reason
 from firmware_core.vectors import clamp, horizontal, norm, row, sub, vec
 
-_PERSISTENCE = 1.35  # a drop that has begun is worth more than the next chance
+_PERSISTENCE = 1.2  # a drop that has begun is worth more than the next chance
 _GUST_ALLOWANCE = 1.3  # aim radii more in a strong wind
 _BLUR = 0.7  # deviations of the pad's place: it is no use being choosier than it can see
 _EASING, _LEVEL_EASING = 2.5, 4.0  # aim radii and deck tilts more as its patience runs out
 _LONGEST_BALK, _REST = 6.0, 12.0  # s without a contact that the gear could stand, and then above
 _SWERVE = 0.5  # m/s^2 of the pad's
 _CLIMBING = 0.15  # m/s
-_TOO_ROCKY, _OVERHANG = 2.4, 0.06  # times the most rocking, and m: worse than striking the deck
+_TOO_ROCKY, _OVERHANG = 6.0, 0.06  # times the most rocking, and m: worse than striking the deck
 _LEAST_GAP = 0.1  # share of the stance to spare in stopping, since it will lean as it climbs
 _RELENTING = 0.02  # m more for it to think again
 
