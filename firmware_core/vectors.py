@@ -202,3 +202,9 @@ def euler_angles(q: Quat) -> Vec:
         math.asin(clamp(2.0 * (w * y - x * z), -1.0, 1.0)),
         math.atan2(2.0 * (w * z + x * y), 1.0 - 2.0 * (y * y + z * z)),
     )
+
+
+@kernel
+def hypot(a: float, b: float) -> float:
+    """Without the maths library's care for overflow, which costs a kilobyte of flash."""
+    return math.sqrt(a * a + b * b)

@@ -6,6 +6,8 @@ of a second sensor. Prediction is the exact discrete chain; forward Euler diverg
 paper's gains.
 """
 
+import math
+
 from firmware_core.jit import kernel
 from firmware_core.layout import DT, HISTORY, MAX_AGE, Record
 from firmware_core.vectors import (
@@ -143,7 +145,7 @@ def aid(
     sensor.noise += DT / _NOISE_MEMORY * (min(power, _OUTLIER**2 * usual) - sensor.noise)
     # Vibration is mostly too fast to add up to anything, so only its slow part is held against it.
     store_row(
-        sensor.slow, 0, blend(row(sensor.slow, 0), limit(innovation, 5.0 * usual**0.5), _SLOW)
+        sensor.slow, 0, blend(row(sensor.slow, 0), limit(innovation, 5.0 * math.sqrt(usual)), _SLOW)
     )
     store_row(sensor.slow, 1, blend(row(sensor.slow, 1), row(sensor.slow, 0), _SLOW))
     slow = _SLOW_GAIN * dot(row(sensor.slow, 1), row(sensor.slow, 1)) / 3.0

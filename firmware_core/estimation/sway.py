@@ -22,7 +22,7 @@ from firmware_core.vectors import (
     vec,
 )
 
-_BACK_OFF = 0.8  # share of the gains kept each time
+_SCALES = (1.0, 0.8, 0.64, 0.512, 0.4096)  # share of the gains kept after each back-off
 _MOST_EARNED = 0.3  # share by which they may rise
 _MOST_BACK_OFFS = 4
 _LEAST_SWINGS = (0.3, 0.3, 0.15)  # m/s^2 of lean and m/s of sink, each way, in calm air
@@ -68,7 +68,7 @@ def watch_sway(
             sway.back_offs = min(sway.back_offs + steps, _MOST_BACK_OFFS)
             store(sway.swings, ZERO)
     if sway.back_offs or params.rates_output:  # an autopilot's integrator sees to slow torques
-        sway.scale = _BACK_OFF**sway.back_offs
+        sway.scale = _SCALES[sway.back_offs]
     else:
         sway.scale = 1.0 + _MOST_EARNED * _earned_share(sway, turning)
 

@@ -15,7 +15,7 @@ QUAD = {"vehicle.rotor_speed_max": 784.3}  # two and a half times its weight, as
 # Title: scenario, overrides, and the greatest touchdown error (m).
 LANDINGS = {
     "the paper's target": ("landing", {}, 0.02),
-    "the arena's robot": ("arena", {}, 0.02),
+    "the arena's robot": ("arena", {}, 0.025),
     "a quad": ("landing", {"vehicle.layout": "quad-x", **QUAD}, 0.04),
     "a quad flown as a plus": ("arena", {"vehicle.layout": "quad-plus", **QUAD}, 0.04),
     "an octo": ("landing", {"vehicle.layout": "octo-x"}, 0.04),

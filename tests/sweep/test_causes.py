@@ -1,5 +1,7 @@
 """A sweep names a cause only when its runs support it."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -72,6 +74,7 @@ def test_the_report_names_what_the_runs_support_and_admits_the_rest(tmp_path):
     summary = summarise(rows) | {"failures": failures}
     write_sweep_report(tmp_path / "a.html", ehgo.load_config("truck"), rows, summary)
     page = (tmp_path / "a.html").read_text("utf-8").partition("<summary>Run ")[0]
+    page = re.sub(r"(?s)<details>.*?</details>", "", page)  # a command names every draw
     why, error = page.split("What drives the touchdown error")
     assert "Airspeed (m/s).</strong>" in why
     assert "0 of 14 failed" in why

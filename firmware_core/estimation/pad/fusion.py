@@ -116,8 +116,8 @@ def _expected(axes: Record, variance: float, biased: bool) -> float:
 
 @kernel
 def _inverse_deviations(level: float, upright: float) -> Vec:
-    across = level**-0.5 if level > 0.0 else 0.0
-    return (across, across, upright**-0.5 if upright > 0.0 else 0.0)
+    across = 1.0 / math.sqrt(level) if level > 0.0 else 0.0
+    return (across, across, 1.0 / math.sqrt(upright) if upright > 0.0 else 0.0)
 
 
 @kernel

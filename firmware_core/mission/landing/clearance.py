@@ -9,6 +9,7 @@ from firmware_core.vectors import (
     body_down,
     dot,
     horizontal,
+    hypot,
     limit,
     norm,
     quat,
@@ -58,7 +59,7 @@ def steady_foot_drop(params: Record, estimate: Record, flare: Vec) -> float:
     A height that followed the tilt itself would pump it up.
     """
     push = sub(vec(estimate.motion.wind_push), flare)
-    down = scale((push[0], push[1], GRAVITY), 1.0 / math.hypot(norm(push), GRAVITY))
+    down = scale((push[0], push[1], GRAVITY), 1.0 / hypot(norm(push), GRAVITY))
     return foot_drop(params.airframe, down, vec(estimate.pad.slope))
 
 

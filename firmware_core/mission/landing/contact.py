@@ -27,6 +27,7 @@ from firmware_core.vectors import (
     body_down,
     dot,
     horizontal,
+    hypot,
     norm,
     quat,
     row,
@@ -45,6 +46,7 @@ _PROOF, _UNLOADED = (
     0.55,
 )  # m/s that is a touch anywhere, under this share of the weight in thrust
 _PUSHING_OFF = 1.25  # times the weight
+_OFF_THE_EDGE = 0.6  # rad; low gear that tilts so far has a foot over nothing
 _FALLING = 0.4  # m/s gained since the touch, beyond what coming level gives
 _TEST, _LONGEST_TEST = 0.09, 1.0  # s, the first after the rotors' own lag
 _ROCKING_TIME = 0.15  # s over which a rate turns into a tilt
@@ -78,7 +80,9 @@ def watch_for_contact(params: Record, estimate: Record, landing: Record) -> None
     overhanging = landing.phase == Phase.DESCEND and (
         norm(offset_from_pad(estimate)) + params.airframe.foot_radius > params.plan.pad_radius
     )
-    wait = _LONGEST_TEST if overhanging or _is_rocking(params, estimate) else spun_down
+    # Once it has had to wait, a quiet moment may be only the end of a swing.
+    doubted = overhanging or landing.pressing > spun_down + _TEST
+    wait = _LONGEST_TEST if doubted or _is_rocking(params, estimate) else spun_down
     falling = landing.fall > landing.fall_allowed
     falling = falling or (landing.phase == Phase.FLOOR_LANDING and is_tipping(params, estimate))
     landing.pressing = 0.0 if falling else landing.pressing + estimate.elapsed
@@ -113,7 +117,7 @@ def _is_touching(params: Record, estimate: Record, landing: Record, nearest: flo
         near = nearest < _NEAR or landing.phase == Phase.BLIND_DESCENT
         return bool(sinking or (near and stalled and touch.impulse > 2.0 * least))
     knock = norm(vec(touch.twist)) / _LEAST_TWIST if nearest < _NEAR and landing.committed else 0.0
-    return bool(math.hypot(touch.impulse / least, knock) > 1.0)
+    return bool(hypot(touch.impulse / least, knock) > 1.0)
 
 
 @kernel
@@ -149,10 +153,11 @@ def is_tipping(params: Record, estimate: Record) -> bool:
     """Whether it is going over on the deck, and had better fly again."""
     # It balances about the sum of gravity, the air's push and the deck's own acceleration.
     attitude, push = quat(estimate.turning.attitude), vec(estimate.motion.wind_push)
-    load = sub(scale(push, STANDING_DRAG), horizontal(pad_acceleration(estimate.pad)))
+    swerve = horizontal(pad_acceleration(estimate.pad))
+    load = add_scaled(scale(push, STANDING_DRAG), swerve, -0.5)  # its estimate peaks at twice that
     over = add_scaled(horizontal(body_down(attitude)), load, -1.0 / GRAVITY)
     outward = scale(over, 1.0 / max(norm(over), 1e-9))
     growth = dot(swing(attitude, row(estimate.turning.chain.x, 1)), outward)
     # Until the near feet lift, the far ones have yet to stop the swing.
     soon = norm(over) + min(_ROCKING_TIME * growth, 2.0 * dot(_askew(estimate), outward))
-    return growth > 0.0 and soon > _GOING_OVER * tipping_angle(params)
+    return growth > 0.0 and soon > _GOING_OVER * min(tipping_angle(params), _OFF_THE_EDGE)

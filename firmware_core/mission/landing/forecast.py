@@ -15,6 +15,7 @@ from firmware_core.vectors import (
     blend,
     body_down,
     horizontal,
+    hypot,
     norm,
     quat,
     row,
@@ -87,13 +88,13 @@ def foresee(params: Record, estimate: Record, landing: Record, now: bool) -> Non
     places = variance_ahead(pad, pad.level, 0, ahead) + 0.25 * gusts * ahead * ahead
     contact.miss = miss + deviations * math.sqrt(places)
     # Slip has two axes and may go either way. A hard contact is a crash, so it gets more margin.
-    contact.slip = math.hypot(slip, 0.7 * deviations * math.sqrt(speeds))
+    contact.slip = hypot(slip, 0.7 * deviations * math.sqrt(speeds))
     heave = math.sqrt(variance_ahead(pad, pad.heave, 1, ahead))
     contact.sink = landing.speed + 1.3 * deviations * heave
     contact.askew = math.atan(norm(add_scaled(lean, slope, GRAVITY)) / GRAVITY)
     contact.tilt = math.atan((norm(lean) + math.sqrt(own.air.gust)) / GRAVITY)
     if now:  # the tilt that it has can be shed only so fast
-        tilt = math.acos(min(body_down(quat(estimate.turning.attitude))[2], 1.0))
+        tilt = math.asin(min(norm(horizontal(body_down(quat(estimate.turning.attitude)))), 1.0))
         contact.tilt = max(
             contact.tilt, tilt - _LEVELLING * max(landing.time_left - 0.5 * ahead, 0.0)
         )

@@ -9,6 +9,7 @@ from firmware_core.jit import kernel
 from firmware_core.layout import GRAVITY, Record
 from firmware_core.model import rotor_lag
 from firmware_core.records import Reason
+from firmware_core.vectors import hypot
 
 _TO_AN_EDGE = math.sqrt(0.5)  # of the way to a foot
 _MOST_TILT = 1.25  # times the limit on the tilt that is commanded, with a gust
@@ -42,7 +43,7 @@ def rocking(params: Record, contact: Record) -> float:
     frame, balance = params.airframe, tipping_angle(params)
     height, width = frame.leg_height, _TO_AN_EDGE * frame.foot_radius
     reach, gyration = (
-        math.hypot(height, width),
+        hypot(height, width),
         min(frame.inertia[0], frame.inertia[1]) / frame.mass,
     )
     about_feet = reach * reach + gyration
@@ -52,7 +53,7 @@ def rocking(params: Record, contact: Record) -> float:
     kept = max(1.0 - (1.0 - _KEPT_BY_BOUNCING) * 2.0 * width * width / about_feet, 0.0)
     energy = kept * kept * (0.5 * about_feet * turn * turn + GRAVITY * fallen)
     spare = max(balance - math.atan(contact.load / GRAVITY), 1e-3)
-    return float(energy / (math.hypot(GRAVITY, contact.load) * reach * (1.0 - math.cos(spare))))
+    return float(energy / (hypot(GRAVITY, contact.load) * reach * (1.0 - math.cos(spare))))
 
 
 @kernel
@@ -62,14 +63,14 @@ def radius_needed(params: Record, contact: Record) -> float:
     braking = max(params.plan.grip * GRAVITY - contact.load, 0.1 * GRAVITY)
     # The feet grip only once the rotors have slowed.
     slide = contact.slip * (rotor_lag(frame) + 0.5 * contact.slip / braking)
-    aside = math.hypot(contact.miss, slide + frame.leg_height * math.sin(contact.askew))
+    aside = hypot(contact.miss, slide + frame.leg_height * math.sin(contact.askew))
     return float(frame.foot_radius + aside)
 
 
 @kernel
 def judge_contact(params: Record, contact: Record) -> tuple[int, float]:
     """The Reason for which the gear would not stand it, if any, and the figure that failed."""
-    plan, speed = params.plan, math.hypot(contact.sink, contact.slip)
+    plan, speed = params.plan, hypot(contact.sink, contact.slip)
     if contact.later_load > most_load(params) or contact.tilt > _MOST_TILT * plan.touchdown_tilt:
         return Reason.TOO_WINDY.value, contact.load
     if speed > plan.impact_speed:
