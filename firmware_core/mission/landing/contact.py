@@ -50,7 +50,7 @@ _OFF_THE_EDGE = 0.6  # rad; low gear that tilts so far has a foot over nothing
 _FALLING = 0.4  # m/s gained since the touch, beyond what coming level gives
 _TEST, _LONGEST_TEST = 0.09, 1.0  # s, the first after the rotors' own lag
 _ROCKING_TIME = 0.15  # s over which a rate turns into a tilt
-_SETTLED, _GOING_OVER = 0.25, 0.9  # shares of the angle at which it would balance
+_SETTLED, _GOING_OVER = 0.3, 0.9  # shares of the angle at which it would balance
 
 
 @kernel

@@ -18,7 +18,7 @@ from firmware_core.vectors import clamp, horizontal, norm, row, sub, vec
 _PERSISTENCE = 1.2  # a drop that has begun is worth more than the next chance
 _GUST_ALLOWANCE = 1.3  # aim radii more in a strong wind
 _BLUR = 0.7  # deviations of the pad's place: it is no use being choosier than it can see
-_EASING, _LEVEL_EASING = 2.5, 4.0  # aim radii and deck tilts more as its patience runs out
+_EASING, _LEVEL_EASING = 2.5, 2.0  # aim radii and deck tilts more as its patience runs out
 _LONGEST_BALK, _REST = 10.0, 12.0  # s without a contact that the gear could stand, and then above
 _SWERVE = 0.5  # m/s^2 of the pad's
 _CLIMBING = 0.15  # m/s
@@ -46,7 +46,7 @@ def objection(params: Record, estimate: Record, landing: Record, miss: float) ->
     eagerness = _PERSISTENCE if landing.dropping else 1.0
     if rocking(params, landing.contact) > eagerness * (1.0 + 2.0 * MOST_ROCKING * waited):
         return Cause.TIPPING.value
-    if not (landing.dropping and deck_height(params, estimate) < 0.35 * landing.height):
+    if not (landing.dropping and deck_height(params, estimate) < 0.5 * landing.height):
         slope = slope_ahead(pad, min(landing.time_left, 1.0))
         passing = min(norm(slope), norm(sub(slope, vec(pad.mean_slope))))
         if passing > plan.deck_tilt * (1.0 + _LEVEL_EASING * waited**2):
