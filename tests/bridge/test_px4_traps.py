@@ -31,7 +31,8 @@ def test_px4_takes_off_from_a_moving_deck_by_itself_unless_it_is_set_up(
 
 
 def test_gnss_that_px4_drops_on_a_smooth_deck_is_noticed():
-    with open_lab(SMOOTH, scenario="boat-gnss", parameters={"EKF2_GPS_CHECK": 1023}) as lab:
+    calm = {**SMOOTH, "target.sea": "regular"}  # with no chop
+    with open_lab(calm, scenario="boat-gnss", parameters={"EKF2_GPS_CHECK": 1023}) as lab:
         labs.wait(lab, 2.0)
         found = failures(lab.preflight())
     assert "EKF2_GPS_CHECK is 1023 Set it to 543" in found["estimator"]

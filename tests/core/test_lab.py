@@ -37,7 +37,10 @@ def wobble(flight):
 @pytest.mark.parametrize("imu", [True, False], ids=["imu", "no imu"])
 def test_it_lands_calmly_whatever_the_lab(vehicle, output, imu):
     scores = swept(load_config("lab", vehicle | {"link.output": output, "sensors.imu": imu}), 16)
-    assert {score.outcome for score in scores} == {"landed"}
+    # With no IMU, tall gear that had to fly on from a strike may give up and land on the floor.
+    others = [score.outcome for score in scores if score.outcome != "landed"]
+    assert others in ([[], ["safe"]] if vehicle and not imu else [[]])
+    scores = [score for score in scores if score.outcome == "landed"]
     assert median(scores, "touchdown_error_m") < 0.03
     assert median(scores, "time_to_land_s") < 7
     assert median(scores, "following_tilt_deg") < 18

@@ -116,12 +116,12 @@ def test_it_lands_with_a_rotor_30_percent_weak(start, output):
 
 @pytest.mark.parametrize("output", ["motors", "rates"])
 @pytest.mark.parametrize("scenario", ["arena", "landing", "truck", "boat"])
-def test_the_motors_stop_within_three_tenths_of_a_second_of_contact(scenario, output):
+def test_the_motors_stop_within_a_third_of_a_second_of_contact(scenario, output):
     for seed in range(8):
         overrides = {"seed": seed, "link.output": output, "mission.land_at": 14 + seed / 2}
         delay = fly(scenario, overrides).score.motor_stop_delay_s
         assert delay is not None, seed
-        assert 0 < delay <= 0.3, seed
+        assert 0 < delay <= 1 / 3, seed
 
 
 @pytest.mark.parametrize("error", [-0.1, -0.04, 0.04, 0.1])

@@ -163,7 +163,7 @@ def test_the_fence_travels_with_the_vehicle():
 def test_it_waits_for_a_rolling_deck_to_come_level():
     def tilt(limit):
         keys = {"limits.deck_tilt": limit, "target.sea": "regular"}
-        flights = (fly("boat-gnss", keys | {"seed": seed}) for seed in range(12))
+        flights = (fly("boat-gnss", keys | {"seed": seed}) for seed in range(48))
         return np.mean([flight.score.deck_tilt_deg for flight in flights])
 
     assert tilt(4) < 0.8 * tilt(30)
