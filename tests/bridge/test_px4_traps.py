@@ -11,7 +11,12 @@ from tests.bridge import labs
 from tests.bridge.labs import HOVER, failures, fly, open_lab
 
 ABOARD = {"link.output": "rates", "mission.start_on_deck": True, "gnss.float_rate": 0.0}
-SMOOTH = ABOARD | {"target.heave": 0.0, "target.roll": 0.0, "wind.speed": 0.0}
+SMOOTH = ABOARD | {
+    "target.heave": 0.0,
+    "target.roll": 0.0,
+    "target.sea": "regular",
+    "wind.speed": 0.0,
+}
 
 
 @pytest.mark.parametrize(("stock", "launched"), [(True, True), (False, False)])
@@ -31,8 +36,7 @@ def test_px4_takes_off_from_a_moving_deck_by_itself_unless_it_is_set_up(
 
 
 def test_gnss_that_px4_drops_on_a_smooth_deck_is_noticed():
-    calm = {**SMOOTH, "target.sea": "regular"}  # with no chop
-    with open_lab(calm, scenario="boat-gnss", parameters={"EKF2_GPS_CHECK": 1023}) as lab:
+    with open_lab(SMOOTH, scenario="boat-gnss", parameters={"EKF2_GPS_CHECK": 1023}) as lab:
         labs.wait(lab, 2.0)
         found = failures(lab.preflight())
     assert "EKF2_GPS_CHECK is 1023 Set it to 543" in found["estimator"]
